@@ -1,0 +1,3 @@
+from eegcap.cli import main
+
+main()

@@ -1,0 +1,48 @@
+"""The `eegcap` command. It only parses, calls the Python API and prints."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+import eegcap
+from eegcap.cli import commands
+from eegcap.cli.terminal import printable
+from eegcap.errors import EegcapError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # rich's help takes longer to load than all the rest
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eegcap {eegcap.__version__}")
+        raise typer.Exit()
+
+
+@app.callback()
+def _eegcap(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Record EEG with an ADS1299 cap, and account for every sample. Start with `eegcap demo`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="eegcap")
+    except EegcapError as error:
+        sys.exit(f"eegcap: {printable(str(error))}")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        reason = printable(f"{where}{error.strerror or error}")
+        sys.exit(f"eegcap: {reason}: check the path, its permissions and the free space")
