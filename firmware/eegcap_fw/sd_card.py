@@ -1,0 +1,400 @@
+"""An SD card on SPI, as a block device for VfsFat that hands back the time a card is busy."""
+
+from micropython import const
+
+from . import sd_card_errors as errors
+from .sd_card_crc import CRC7, crc16
+from .sd_card_errors import CardError
+
+try:
+    from .sd_card_crc_viper import copy_sector as _best_copy_sector
+except (ImportError, SyntaxError, ValueError):  # no viper here, or built for another processor
+    from .sd_card_crc import copy_sector as _best_copy_sector  # type: ignore[assignment]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_GO_IDLE_STATE = const(0)
+_SEND_IF_COND = const(8)
+_SEND_CSD = const(9)
+_STOP_TRANSMISSION = const(12)
+_SEND_STATUS = const(13)
+_SET_BLOCKLEN = const(16)
+_READ_SINGLE_BLOCK = const(17)
+_WRITE_MULTIPLE_BLOCK = const(25)
+_SD_SEND_OP_COND = const(41)
+_APP_CMD = const(55)
+_READ_OCR = const(58)
+_CRC_ON_OFF = const(59)
+
+_IDLE = const(0x01)
+_ILLEGAL_COMMAND = const(0x04)
+_COMMAND_CRC_ERROR = const(0x08)
+_NO_ANSWER = const(0xFF)
+
+_READ_TOKEN = const(0xFE)
+_WRITE_TOKEN = const(0xFC)
+_STOP_TOKEN = b"\xff\xfd\xff"  # the card turns busy one byte after the token
+_DATA_ACCEPTED = const(0x05)
+_DATA_CRC_ERROR = const(0x0B)
+_DATA_WRITE_ERROR = const(0x0D)
+
+# A frame is 3 idle bytes, the token, a word-aligned sector, its CRC and room for the answer.
+_DATA_AT = const(4)
+_CRC_AT = const(516)
+_ANSWER_AT = const(518)
+_FRAME_BYTES = const(520)
+_POLLED_PIECE_BYTES = const(130)
+
+_START_BAUDRATE = const(400_000)
+_BUSY_LIMIT_MS = const(10_000)
+_STANDARD_BUSY_LIMIT_MS = const(500)
+_ATTEMPTS = const(5)
+_MAX_SECTORS = const(0x3FFFFFFF)  # VfsFat passes sector numbers as small integers
+
+_IOCTL_INIT = const(1)
+_IOCTL_BLOCK_COUNT = const(4)
+_IOCTL_BLOCK_SIZE = const(5)
+
+
+class SDCard:
+    """Starts the card, or raises CardError, an OSError(errno, reason).
+
+    `wait()` is called between looks at a busy card, and `poll()` between short steps of work.
+    Neither may use the card. A failed read or write returns a negative errno and leaves its
+    reason in `error`, since an exception would skip FatFs's own bookkeeping.
+    """
+
+    def __init__(
+        self,
+        spi: "Any",
+        cs: "Callable[[int], Any]",
+        *,
+        wait: "Callable[[], None]",
+        poll: "Callable[[], None] | None" = None,
+        ticks_ms: "Callable[[], int]",
+        ticks_diff: "Callable[[int, int], int]",
+        baudrate: int = 12_000_000,
+        copy_sector: "Callable[..., int]" = _best_copy_sector,
+    ) -> None:
+        self.sectors = 0
+        self.worst_stall_ms = 0
+        self.retries = 0
+        self.error = ""
+        self._spi = spi
+        self._cs = cs
+        self._wait = wait
+        self._poll = poll
+        self._ticks_ms = ticks_ms
+        self._ticks_diff = ticks_diff
+        self._baudrate = baudrate
+        self._copy_sector = copy_sector
+        self._byte_addressed = self._closed = False
+        self._unsettled = True  # the card may be anywhere in a transfer
+
+        self._byte = bytearray(1)
+        self._probe = bytearray(8)
+        self._request = bytearray(b"\xff" * 8)
+        self._sent = bytearray(b"\xff" * _FRAME_BYTES)
+        self._sent[_DATA_AT - 1] = _WRITE_TOKEN
+        self._received = bytearray(_FRAME_BYTES)
+        sent, received = memoryview(self._sent), memoryview(self._received)
+        step = _POLLED_PIECE_BYTES if poll else _FRAME_BYTES
+        self._write_pieces = [
+            (sent[at : at + step], received[at : at + step]) for at in range(0, _FRAME_BYTES, step)
+        ]
+        self._read_pieces = [
+            received[at : min(at + step, _ANSWER_AT)] for at in range(_DATA_AT, _ANSWER_AT, step)
+        ]
+        self._start()
+
+    def close(self) -> None:
+        """Refuse all further use, so that a forgotten file can't write to the next card."""
+        self._closed = True
+
+    def readblocks(self, sector: int, buffer: bytearray) -> int:
+        return self._transfer(False, sector, buffer)
+
+    def writeblocks(self, sector: int, buffer: bytearray) -> int:
+        return self._transfer(True, sector, buffer)
+
+    def ioctl(self, operation: int, argument: int) -> int:
+        if operation == _IOCTL_INIT and self._closed:
+            return -errors.ENODEV
+        if operation == _IOCTL_BLOCK_COUNT:
+            return self.sectors
+        if operation == _IOCTL_BLOCK_SIZE:
+            return 512
+        # Only a new mount restarts a card. Under an old one, FatFs would write what it
+        # remembers of the last card over this one.
+        if operation == _IOCTL_INIT and self._unsettled:
+            try:
+                self._start()
+            except CardError as error:
+                return -error.args[0]
+        return 0  # there is nothing to sync: a write returns once the card has stored it
+
+    def _transfer(self, writing: bool, sector: int, buffer: bytearray) -> int:
+        if self._closed:
+            return -errors.ENODEV
+        size = len(buffer)
+        if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
+            self.error = "not whole sectors within the card: it may need formatting"
+            return -errors.EINVAL
+        at = failures = 0
+        while at < size:
+            try:
+                self._cs(0)
+                if self._unsettled:
+                    self._settle()
+                self._unsettled = True
+                if writing:
+                    self._write(sector, buffer, size)
+                    at = size
+                else:
+                    self._read(sector + (at >> 9), buffer, at)
+                    at += 512
+                    failures = 0
+                self._unsettled = False
+            except CardError as error:
+                # Answers carry no CRC, so even a refusal may be only noise on the bus.
+                failures += 1
+                if error.args[0] == errors.ETIMEDOUT or failures == _ATTEMPTS:
+                    self.error = error.args[-1]
+                    return -error.args[0]
+                self.retries += 1
+            finally:
+                self._deselect()
+        return 0
+
+    def _read(self, sector: int, buffer: bytearray, at: int) -> None:
+        self._address(_READ_SINGLE_BLOCK, sector)
+        self._await_data()
+        poll = self._poll
+        for piece in self._read_pieces:
+            self._spi.readinto(piece, 0xFF)
+            if poll:
+                poll()
+        received = self._received
+        crc = self._copy_sector(received, _DATA_AT, buffer, at, poll)
+        if crc != received[_CRC_AT] << 8 | received[_CRC_AT + 1]:
+            raise errors.garbled("data from the card")
+
+    def _write(self, sector: int, buffer: bytearray, size: int) -> None:
+        # Even one sector goes by the multiple-block command. A card left waiting after the
+        # single-block one takes nothing but a sector, while this one can always be stopped.
+        self._address(_WRITE_MULTIPLE_BLOCK, sector)
+        spi, poll, sent, received = self._spi, self._poll, self._sent, self._received
+        for at in range(0, size, 512):
+            crc = self._copy_sector(buffer, at, sent, _DATA_AT, poll)
+            sent[_CRC_AT] = crc >> 8
+            sent[_CRC_AT + 1] = crc & 0xFF
+            for outgoing, incoming in self._write_pieces:
+                spi.write_readinto(outgoing, incoming)
+                if poll:
+                    poll()
+            answer = received[_ANSWER_AT]
+            if answer == _NO_ANSWER:
+                answer = received[_ANSWER_AT + 1]
+            if answer & 0x1F != _DATA_ACCEPTED:
+                raise self._write_error(answer)
+            self._await_ready(_BUSY_LIMIT_MS)
+        spi.write(_STOP_TOKEN)
+        self._await_ready(_BUSY_LIMIT_MS)
+        # Some faults show only once the card has tried to program its flash.
+        status = self._status()
+        if status:
+            raise errors.rejected(status)
+
+    def _write_error(self, answer: int) -> CardError:
+        if answer & 0x1F == _DATA_WRITE_ERROR:
+            return errors.rejected(self._settle())
+        if answer & 0x1F == _DATA_CRC_ERROR:
+            return errors.garbled("data to the card")
+        return errors.absent() if answer == _NO_ANSWER else errors.garbled("an answer")
+
+    def _command(self, index: int, upper: int = 0, lowest: int = 0) -> int:
+        """Return the card's R1. The argument comes as 24 + 8 bits, since 32 would allocate."""
+        request, answer, table = self._request, self._probe, CRC7
+        request[1] = byte = 0x40 | index
+        crc = table[byte]
+        request[2] = byte = upper >> 16
+        crc = table[crc ^ byte]
+        request[3] = byte = upper >> 8 & 0xFF
+        crc = table[crc ^ byte]
+        request[4] = byte = upper & 0xFF
+        request[5] = lowest
+        request[6] = table[table[crc ^ byte] ^ lowest] | 1
+        self._spi.write_readinto(request, answer)
+        if self._poll:
+            self._poll()
+        if answer[7] < 0x80 and index != _STOP_TRANSMISSION:  # which a stuff byte follows
+            return answer[7]
+        answer = self._byte
+        for _ in range(9):
+            self._spi.readinto(answer, 0xFF)
+            if answer[0] < 0x80:
+                return answer[0]
+            if self._poll:
+                self._poll()
+        return _NO_ANSWER
+
+    def _address(self, index: int, sector: int) -> None:
+        if self._byte_addressed:
+            answer = self._command(index, sector << 1, 0)
+        else:
+            answer = self._command(index, sector >> 8, sector & 0xFF)
+        if answer:
+            raise errors.refused(index, answer)
+
+    def _status(self) -> int:
+        """The card's 16 bits of errors, which reading clears."""
+        answer = self._command(_SEND_STATUS)
+        if answer == _NO_ANSWER or answer & _COMMAND_CRC_ERROR:
+            raise errors.refused(_SEND_STATUS, answer)
+        self._spi.readinto(self._byte, 0xFF)
+        return answer << 8 | self._byte[0]
+
+    def _await_ready(self, limit_ms: int) -> None:
+        probe = self._probe
+        self._spi.readinto(probe, 0xFF)
+        if probe[7] != 0xFF:
+            self._await(probe, True, limit_ms)
+
+    def _await_data(self) -> None:
+        token = self._byte
+        self._spi.readinto(token, 0xFF)
+        if token[0] == 0xFF:
+            self._await(token, False, _BUSY_LIMIT_MS)
+        if token[0] < 0x20:
+            raise errors.unreadable()
+        if token[0] != _READ_TOKEN:
+            raise errors.garbled("an answer")
+
+    def _await(self, probe: bytearray, idle: bool, limit_ms: int) -> None:
+        """Wait until the card's output is, or is no longer, idle."""
+        started = self._ticks_ms()
+        while True:
+            self._wait()
+            waited = self._ticks_diff(self._ticks_ms(), started)
+            if waited > self.worst_stall_ms:
+                self.worst_stall_ms = waited
+            # The look comes after the time, so that a slow wait() can't fail a card that is done.
+            self._spi.readinto(probe, 0xFF)
+            if (probe[-1] == 0xFF) == idle:
+                return
+            if waited > limit_ms:
+                raise errors.stuck()
+
+    def _deselect(self) -> None:
+        self._cs(1)
+        self._spi.write(b"\xff")  # a card lets go of MISO only on the next clock
+
+    def _idle_clocks(self, count: int) -> None:
+        # In short pieces: at the starting rate, a sector's worth would hold off capture for 10 ms.
+        for _ in range(0, count, 8):
+            self._spi.readinto(self._probe, 0xFF)
+            if self._poll:
+                self._poll()
+
+    def _abandon(self, limit_ms: int) -> None:
+        """End whatever the card is in. A half-sent command or sector fails its CRC."""
+        self._idle_clocks(_FRAME_BYTES + 16)
+        self._await_ready(limit_ms)
+        self._spi.write(_STOP_TOKEN)
+        self._await_ready(limit_ms)
+        self._idle_clocks(16)
+        self._command(_STOP_TRANSMISSION)  # for a read, or a write that the card has refused
+        self._await_ready(limit_ms)
+
+    def _settle(self) -> int:
+        self._abandon(self._busy_limit())
+        return self._status()
+
+    def _busy_limit(self) -> int:
+        """An empty slot with no pull-up on MISO looks busy, but does so even when deselected."""
+        self._cs(1)
+        self._idle_clocks(16)  # also the 74 clocks that a card needs after power-up
+        self._cs(0)
+        return _BUSY_LIMIT_MS if self._probe[7] else _STANDARD_BUSY_LIMIT_MS
+
+    def _start(self) -> None:
+        """Bring the card up from any state."""
+        self._unsettled = True
+        for attempts_left in range(_ATTEMPTS - 1, -1, -1):
+            try:
+                self._identify()
+                break
+            except CardError as error:
+                self.error = error.args[-1]
+                if error.args[0] != errors.EIO or not attempts_left:
+                    raise
+            finally:
+                self._deselect()
+        self._spi.init(baudrate=self._baudrate)
+        self._unsettled = False
+
+    def _reset(self) -> None:
+        self._spi.init(baudrate=_START_BAUDRATE)
+        started = self._ticks_ms()
+        while self._ticks_diff(self._ticks_ms(), started) < 2:  # a card takes 1 ms to power up
+            self._wait()
+        self._abandon(self._busy_limit())  # a reset while the card programs would tear a sector
+        for _ in range(_ATTEMPTS):
+            answer = self._command(_GO_IDLE_STATE)
+            if answer == _IDLE:
+                return
+            self._wait()
+        raise errors.refused(_GO_IDLE_STATE, answer)
+
+    def _expect(self, wanted: int, index: int, argument: int = 0) -> None:
+        answer = self._command(index, argument >> 8, argument & 0xFF)
+        if answer | _IDLE != wanted | _IDLE:  # cards differ in when they drop the idle bit
+            raise errors.refused(index, answer)
+
+    def _receive(self, count: int) -> bytearray:
+        data = bytearray(count)
+        self._spi.readinto(data, 0xFF)
+        return data
+
+    def _identify(self) -> None:
+        self._reset()
+        self._expect(_IDLE, _CRC_ON_OFF, 1)
+        answer = self._command(_SEND_IF_COND, 0x01, 0xAA)  # 2.7 to 3.6 V, and a pattern to echo
+        version_2 = answer != _IDLE | _ILLEGAL_COMMAND
+        if version_2 and (answer != _IDLE or self._receive(4)[2:] != b"\x01\xaa"):
+            raise errors.refused(_SEND_IF_COND, answer)
+
+        started = self._ticks_ms()
+        while True:
+            self._command(_APP_CMD)  # an old card may still report the last command as illegal
+            answer = self._command(_SD_SEND_OP_COND, 0x400000 if version_2 else 0)
+            if not answer:
+                break
+            if answer != _IDLE:
+                raise errors.refused(_SD_SEND_OP_COND, answer)
+            if self._ticks_diff(self._ticks_ms(), started) > _BUSY_LIMIT_MS:
+                raise errors.not_starting()
+            self._wait()
+
+        self._expect(0, _READ_OCR)
+        self._byte_addressed = not self._receive(4)[0] & 0x40
+        if self._byte_addressed:
+            self._expect(0, _SET_BLOCKLEN, 512)
+        self._expect(0, _SEND_CSD)
+        self._await_data()
+        csd = self._receive(18)
+        # The OCR has no CRC, and a wrong bit there would misplace every write.
+        if crc16(csd) or self._byte_addressed != (csd[0] >> 6 == 0):
+            raise errors.garbled("the card's description")
+        self.sectors = min(_capacity(csd), _MAX_SECTORS)
+
+
+def _capacity(csd: bytearray) -> int:
+    if csd[0] >> 6:
+        return (((csd[7] & 0x3F) << 16 | csd[8] << 8 | csd[9]) + 1) << 10
+    size = (csd[6] & 3) << 10 | csd[7] << 2 | csd[8] >> 6
+    multiplier = (csd[9] & 3) << 1 | csd[10] >> 7
+    return (size + 1) << (multiplier + 2 + (csd[5] & 15) - 9)

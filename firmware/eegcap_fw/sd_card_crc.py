@@ -1,0 +1,54 @@
+"""The SD protocol's two CRCs, in bytecode that every port runs."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_BYTES_PER_POLL = 16
+
+
+def _remainder(byte: int, polynomial: int) -> int:
+    value = byte << 8
+    for _ in range(8):
+        value = ((value << 1) ^ (polynomial if value & 0x8000 else 0)) & 0xFFFF
+    return value
+
+
+# Indexed by the CRC so far XOR the next byte. CRC7 is kept shifted left, as it is sent.
+CRC7 = bytes(_remainder(byte, 0x1200) >> 8 for byte in range(256))
+CRC16_HIGH = bytes(_remainder(byte, 0x1021) >> 8 for byte in range(256))
+CRC16_LOW = bytes(_remainder(byte, 0x1021) & 0xFF for byte in range(256))
+
+
+def crc16(data: bytearray) -> int:
+    high = low = 0
+    for byte in data:
+        index = high ^ byte
+        high = low ^ CRC16_HIGH[index]
+        low = CRC16_LOW[index]
+    return high << 8 | low
+
+
+def copy_sector(
+    source: bytearray,
+    source_at: int,
+    target: bytearray,
+    target_at: int,
+    poll: "Callable[[], None] | None",
+) -> int:
+    """Copy 512 bytes and return their CRC16. A slice would do the first, but it allocates."""
+    highs = CRC16_HIGH
+    lows = CRC16_LOW
+    high = low = 0
+    shift = target_at - source_at
+    for _ in range(512 // _BYTES_PER_POLL):
+        stop = source_at + _BYTES_PER_POLL
+        while source_at < stop:
+            target[source_at + shift] = byte = source[source_at]
+            byte ^= high
+            high = low ^ highs[byte]
+            low = lows[byte]
+            source_at += 1
+        if poll:
+            poll()
+    return high << 8 | low

@@ -1,0 +1,8 @@
+"""Card images: make them, read them, and recover recordings from them."""
+
+from eegcap.cards.create import create_image
+from eegcap.cards.edit import fill_image, put_file
+from eegcap.cards.layout import is_card_image
+from eegcap.cards.reader import CardFile, CardImage
+
+__all__ = ["CardFile", "CardImage", "create_image", "fill_image", "is_card_image", "put_file"]
