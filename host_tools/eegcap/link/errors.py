@@ -1,0 +1,19 @@
+"""What can go wrong between the host and a cap."""
+
+from eegcap.errors import EegcapError
+
+
+class LinkError(EegcapError):
+    """The cap could not be found or reached."""
+
+
+class RefusedError(EegcapError):
+    """The cap said no. `code` is `denied`, `malformed`, `unknown` or `refused`."""
+
+    def __init__(self, text: str, code: str = "refused") -> None:
+        super().__init__(text)
+        self.code = code
+
+
+class ConnectionLost(LinkError):
+    """One connection ended. The session makes another, so users don't see this."""
