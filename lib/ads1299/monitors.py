@@ -1,0 +1,50 @@
+"""The chip's monitors, loaded on first use."""
+
+from .registers import CH1SET, CONFIG3, LOFF_STATP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .chip import ADS1299
+
+_SUPPLY = 3  # as CHnSET values: powered, at gain 1
+_TEMPERATURE = 4
+
+
+def lead_off(chip: "ADS1299") -> "dict[str, Any]":
+    registers = chip.read_registers()
+    positive, negative = (
+        [bool(registers[address] >> channel & 1) for channel in range(chip.channels)]
+        for address in (LOFF_STATP, LOFF_STATP + 1)
+    )
+    return {"p": positive, "n": negative, "bias": bool(registers[CONFIG3] & 1)}
+
+
+def temperature(chip: "ADS1299") -> float:
+    return 25 + (_measure(chip, _TEMPERATURE, (0,))[0] - 145_300) / 490
+
+
+def supplies(chip: "ADS1299") -> "tuple[float, float]":
+    half_analog, quarter_digital = _measure(chip, _SUPPLY, (0, 2))
+    return half_analog * 2e-6, quarter_digital * 4e-6
+
+
+def _measure(chip: "ADS1299", source: int, channels: "tuple[int, ...]") -> "list[float]":
+    """Microvolts from `source` on these channels, with the chip left as it was found."""
+    running, rdatac = chip.running, chip._rdatac
+    chip.stop()
+    if not chip._configured:
+        chip.configure()
+    before, wanted = bytes(chip._image), chip._wanted
+    try:
+        for channel in channels:
+            chip.write_register(CH1SET + channel, source)
+        microvolts = chip.read_microvolts()  # the first sample after a start has settled
+    finally:
+        chip.stop()
+        chip.write_registers(before, bench=True)
+        chip._wanted = wanted
+        if running:
+            chip.start(rdatac=rdatac)
+    return [microvolts[channel] for channel in channels]

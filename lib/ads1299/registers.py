@@ -1,0 +1,103 @@
+"""The register map, and which values each register may hold."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+REGISTER_COUNT = 24
+CONFIG1 = 0x01
+CONFIG2 = 0x02
+CONFIG3 = 0x03
+LOFF = 0x04
+CH1SET = 0x05
+BIAS_SENSP = 0x0D
+LOFF_STATP = 0x12
+GPIO = 0x14
+CONFIG4 = 0x17
+
+_NAMES = (
+    "ID CONFIG1 CONFIG2 CONFIG3 LOFF CH1SET CH2SET CH3SET CH4SET CH5SET CH6SET CH7SET CH8SET "
+    "BIAS_SENSP BIAS_SENSN LOFF_SENSP LOFF_SENSN LOFF_FLIP LOFF_STATP LOFF_STATN GPIO MISC1 MISC2 "
+    "CONFIG4"
+)
+# By address: the bits that a user may choose, and the value that the others must have.
+_FREE_BITS = (
+    b"\x00\x67\x17\x9e\xef\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0\0\xff\x20\0\x0a"
+)
+FIXED_BITS = b"\x00\x90\xc0\x60\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
+
+
+def register_name(address: int) -> str:
+    return _NAMES.split()[address]
+
+
+def register_address(register: "int | str") -> int:
+    """The address of a register that is given by datasheet name or by address."""
+    if isinstance(register, str):
+        names = _NAMES.split()
+        if register.upper() in names:
+            return names.index(register.upper())
+    elif is_integer(register) and 0 <= register < REGISTER_COUNT:
+        return register
+    raise ValueError("no register %r: use 0 to 23 or one of %s" % (register, _NAMES))
+
+
+def is_integer(value: "Any") -> bool:
+    return isinstance(value, int) and not isinstance(value, bool)
+
+
+def is_read_only(address: int) -> bool:
+    return address == 0 or LOFF_STATP <= address < GPIO
+
+
+def channels_of(identity: int) -> int:
+    """The number of channels that an ID register stands for, or 0 if it is another chip's."""
+    return 4 + 2 * (identity & 3) if 0x1C <= identity & 0x1F <= 0x1E else 0
+
+
+def check_register(address: int, value: int, channels: int, bench: bool) -> None:
+    """Raise ValueError unless the datasheet allows this write. Otherwise nothing is allocated."""
+    if is_read_only(address):
+        problem = "it is read-only"
+    elif not is_integer(value) or not 0 <= value <= 0xFF:
+        problem = "use a whole number from 0 to 255"
+    elif (
+        value & ~_FREE_BITS[address] & (0xFE if address == CONFIG3 else 0xFF) != FIXED_BITS[address]
+    ):
+        problem = "only the bits 0x%02X are free, and the rest must be 0x%02X" % (
+            _FREE_BITS[address],
+            FIXED_BITS[address],
+        )
+    elif address == CONFIG1 and value & 7 == 7:
+        problem = "data rate 7 is reserved"
+    elif address == CONFIG2 and value & 3 == 2:
+        problem = "test frequency 2 is reserved"
+    elif CH1SET <= address < BIAS_SENSP and value & 0x70 == 0x70:
+        problem = "gain 7 is reserved"
+    elif (CH1SET + channels <= address < BIAS_SENSP and value) or (
+        BIAS_SENSP <= address < LOFF_STATP and value >> channels
+    ):
+        problem = "this chip has only %d channels" % channels
+    elif address == LOFF and value & 0x08 and not bench:
+        problem = "microamp lead-off currents must never reach a person: use 6 or 24 nA, "
+        problem += "or set bench to true if nobody is connected"
+    else:
+        return
+    raise ValueError("%s can't be %r: %s" % (register_name(address), value, problem))
+
+
+def steady_bits(address: int, value: int) -> int:
+    """The bits that read back as written: not the status bits, nor the levels of GPIO inputs."""
+    if address == GPIO:
+        return 0xFF ^ ((value & 0x0F) << 4)
+    if is_read_only(address):
+        return 0
+    return 0xFE if address == CONFIG3 else 0xFF
+
+
+def registers_match(wanted: "bytes | bytearray", found: "bytes | bytearray") -> bool:
+    """Whether registers as read hold an image from `encode_settings`. Nothing is allocated."""
+    for at in range(len(wanted)):
+        if (wanted[at] ^ found[at]) & steady_bits(at % REGISTER_COUNT, wanted[at]):
+            return False
+    return True
