@@ -1,6 +1,5 @@
 """Autoregressive models of background EEG, by the Yule-Walker equations."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from eegcap.errors import EegcapError, require_range
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
-from eegcap.synth.blocks import Floats
+from eegcap.spectrum import Floats, mean_spectrum
 
 _MAX_ORDER = 1024
 _WINDOW_SECONDS = 8
@@ -36,7 +35,7 @@ def built_in() -> EegModel:
     """The textbook background of waking EEG, with no rhythm: 1/f^1.5 above a 1 Hz knee."""
     rate, order = 250, 32
     density = 70 / (1 + np.fft.rfftfreq(4096, 1 / rate) ** 1.5)
-    return _solve(np.fft.irfft(density)[None, : order + 1] * rate / 2, rate, ("EEG",))
+    return _solve(density[None], rate, order, ("EEG",))
 
 
 def fit(
@@ -49,45 +48,20 @@ def fit(
     rows = [row for row, each in enumerate(recording.channels) if each.unit == "µV"]
     if not rows:
         raise EegcapError(f"{recording.name} has no voltage channel: fit another recording")
-    size = max(round(_WINDOW_SECONDS * recording.rate), 8 * order)
-    power = np.zeros((len(rows), size + 1))
-    weight = 0.0
-    for first, last in _unbroken(recording):
-        if last - first < 4 * order:
-            continue
-        length = min(size, last - first)
-        # Without the taper, drift and hum would leak over the much weaker bands between them.
-        taper = np.hanning(length + 2)[1:-1]
-        count = math.ceil(3 * (last - first - length) / length) + 1
-        for start in np.linspace(first, last - length, count).astype(int):
-            values = _without_trend(recording.microvolts(start, start + length)[rows])
-            power += np.abs(np.fft.rfft(np.nan_to_num(values) * taper, 2 * size)) ** 2
-            weight += taper @ taper
-            progress(start + length, recording.samples)
-    if not weight:
+    seconds = max(_WINDOW_SECONDS, 8 * order / recording.rate)
+    spectrum = mean_spectrum(recording, seconds, progress=progress)
+    if spectrum is None or len(spectrum.frequencies) <= 2 * order:
         raise EegcapError(
-            f"{recording.name} has no unbroken stretch of {4 * order} samples: "
+            f"{recording.name} has no unbroken stretch of {max(4 * order, 16)} samples: "
             "use a longer recording or a lower --order"
         )
     names = tuple(recording.channels[row].name for row in rows)
-    return _solve(np.fft.irfft(power)[:, : order + 1] / weight, recording.rate, names)
+    return _solve(spectrum.density[rows], recording.rate, order, names)
 
 
-def _unbroken(recording: Recording) -> list[tuple[int, int]]:
-    starts = [0, *(first + count for first, count in recording.gaps)]
-    stops = [*(first for first, _ in recording.gaps), recording.samples]
-    return list(zip(starts, stops, strict=True))
-
-
-def _without_trend(values: Floats) -> Floats:
-    ramp = np.linspace(-1, 1, values.shape[1])
-    values = values - values.mean(axis=1, keepdims=True)
-    return values - np.outer(values @ ramp / (ramp @ ramp), ramp)
-
-
-def _solve(autocorrelation: Floats, rate: float, names: tuple[str, ...]) -> EegModel:
+def _solve(density: Floats, rate: float, order: int, names: tuple[str, ...]) -> EegModel:
     """numpy's solver and not scipy's Levinson, which takes longer to import than this to run."""
-    order = autocorrelation.shape[1] - 1
+    autocorrelation = np.fft.irfft(density)[:, : order + 1] * rate / 2
     lags = np.abs(np.subtract.outer(np.arange(order), np.arange(order)))
     coefficients = np.zeros((len(names), order))
     variances = np.zeros(len(names))

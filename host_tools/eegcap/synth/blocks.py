@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import CODE_RANGE, Channel, Recording
+from eegcap.spectrum import Floats
 
-Floats = NDArray[np.float64]
 Component = Callable[[int], Floats]  # block number -> µV, as (channels, block size)
 
 GAIN = 24

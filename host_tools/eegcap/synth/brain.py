@@ -9,8 +9,9 @@ import numpy as np
 
 from eegcap.errors import require_range
 from eegcap.recording import Event, Recording
+from eegcap.spectrum import Floats
 from eegcap.synth.autoregressive import EegModel, built_in
-from eegcap.synth.blocks import Blocks, Component, Floats
+from eegcap.synth.blocks import Blocks, Component
 
 # A session with a little of everything: eeg(**TYPICAL).
 TYPICAL: Mapping[str, Any] = MappingProxyType(

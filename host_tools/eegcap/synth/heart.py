@@ -7,7 +7,8 @@ import numpy as np
 
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
-from eegcap.synth.blocks import Blocks, Component, Floats
+from eegcap.spectrum import Floats
+from eegcap.synth.blocks import Blocks, Component
 
 # The paper's table, in seconds by beats a minute.
 _TABLE_BPM = (50, 60, 80, 100, 120)

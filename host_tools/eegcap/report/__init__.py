@@ -1,0 +1,1 @@
+"""A recording judged on one HTML page."""
