@@ -36,17 +36,18 @@ _NO_ANSWER = const(0xFF)
 
 _READ_TOKEN = const(0xFE)
 _WRITE_TOKEN = const(0xFC)
-_STOP_TOKEN = b"\xff\xfd\xff"  # the card turns busy one byte after the token
+_STOP_REQUEST = b"\xff\xfd\xff\xff\xff\xff\xff\xff\xff"  # the stop token, and a look for busy
+_STATUS_REQUEST = b"\xff\x4d\x00\x00\x00\x00\x0d\xff\xff"
 _DATA_ACCEPTED = const(0x05)
 _DATA_CRC_ERROR = const(0x0B)
 _DATA_WRITE_ERROR = const(0x0D)
 
-# A frame is 3 idle bytes, the token, a word-aligned sector, its CRC and room for the answer.
+# A frame is 3 idle bytes, the token, a word-aligned sector, its CRC, the answer and a look for busy.
 _DATA_AT = const(4)
 _CRC_AT = const(516)
 _ANSWER_AT = const(518)
-_FRAME_BYTES = const(520)
-_POLLED_PIECE_BYTES = const(130)
+_FRAME_BYTES = const(528)
+_POLLED_PIECE_BYTES = const(132)
 
 _START_BAUDRATE = const(400_000)
 _BUSY_LIMIT_MS = const(10_000)
@@ -95,8 +96,8 @@ class SDCard:
         self._unsettled = True  # the card may be anywhere in a transfer
 
         self._byte = bytearray(1)
-        self._probe = bytearray(8)
-        self._request = bytearray(b"\xff" * 8)
+        self._probe = bytearray(9)
+        self._request = bytearray(b"\xff" * 9)
         self._sent = bytearray(b"\xff" * _FRAME_BYTES)
         self._sent[_DATA_AT - 1] = _WRITE_TOKEN
         self._received = bytearray(_FRAME_BYTES)
@@ -186,7 +187,8 @@ class SDCard:
         # Even one sector goes by the multiple-block command. A card left waiting after the
         # single-block one takes nothing but a sector, while this one can always be stopped.
         self._address(_WRITE_MULTIPLE_BLOCK, sector)
-        spi, poll, sent, received = self._spi, self._poll, self._sent, self._received
+        spi, poll = self._spi, self._poll
+        sent, received = self._sent, self._received
         for at in range(0, size, 512):
             crc = self._copy_sector(buffer, at, sent, _DATA_AT, poll)
             sent[_CRC_AT] = crc >> 8
@@ -200,13 +202,20 @@ class SDCard:
                 answer = received[_ANSWER_AT + 1]
             if answer & 0x1F != _DATA_ACCEPTED:
                 raise self._write_error(answer)
-            self._await_ready(_BUSY_LIMIT_MS)
-        spi.write(_STOP_TOKEN)
-        self._await_ready(_BUSY_LIMIT_MS)
+            if received[-1] != 0xFF:
+                self._await(self._probe, True, _BUSY_LIMIT_MS)
+        self._stop_writing(_BUSY_LIMIT_MS)
         # Some faults show only once the card has tried to program its flash.
         status = self._status()
         if status:
             raise errors.rejected(status)
+
+    def _stop_writing(self, limit_ms: int) -> None:
+        self._spi.write_readinto(_STOP_REQUEST, self._probe)
+        if self._poll:
+            self._poll()
+        if self._probe[-1] != 0xFF:
+            self._await(self._probe, True, limit_ms)
 
     def _write_error(self, answer: int) -> CardError:
         if answer & 0x1F == _DATA_WRITE_ERROR:
@@ -217,29 +226,31 @@ class SDCard:
 
     def _command(self, index: int, upper: int = 0, lowest: int = 0) -> int:
         """Return the card's R1. The argument comes as 24 + 8 bits, since 32 would allocate."""
-        request, answer, table = self._request, self._probe, CRC7
-        request[1] = byte = 0x40 | index
-        crc = table[byte]
-        request[2] = byte = upper >> 16
-        crc = table[crc ^ byte]
-        request[3] = byte = upper >> 8 & 0xFF
-        crc = table[crc ^ byte]
-        request[4] = byte = upper & 0xFF
+        request = self._request
+        request[1] = index = 0x40 | index
+        request[2] = upper >> 16
+        request[3] = upper >> 8 & 0xFF
+        request[4] = upper & 0xFF
         request[5] = lowest
-        request[6] = table[table[crc ^ byte] ^ lowest] | 1
+        crc = CRC7[CRC7[CRC7[index] ^ request[2]] ^ request[3]]
+        request[6] = CRC7[CRC7[crc ^ request[4]] ^ lowest] | 1
+        return self._ask(request)
+
+    def _ask(self, request: "bytes | bytearray") -> int:
+        """A request is an idle byte, a command, a byte's pause and the first chance of an R1."""
+        answer = self._probe
         self._spi.write_readinto(request, answer)
-        if self._poll:
-            self._poll()
-        if answer[7] < 0x80 and index != _STOP_TRANSMISSION:  # which a stuff byte follows
-            return answer[7]
-        answer = self._byte
-        for _ in range(9):
-            self._spi.readinto(answer, 0xFF)
-            if answer[0] < 0x80:
-                return answer[0]
+        chances = 8
+        while True:
             if self._poll:
                 self._poll()
-        return _NO_ANSWER
+            if answer[-1] < 0x80:
+                return answer[-1]
+            if not chances:
+                return _NO_ANSWER
+            chances -= 1
+            answer = self._byte
+            self._spi.readinto(answer, 0xFF)
 
     def _address(self, index: int, sector: int) -> None:
         if self._byte_addressed:
@@ -251,17 +262,11 @@ class SDCard:
 
     def _status(self) -> int:
         """The card's 16 bits of errors, which reading clears."""
-        answer = self._command(_SEND_STATUS)
+        answer = self._ask(_STATUS_REQUEST)
         if answer == _NO_ANSWER or answer & _COMMAND_CRC_ERROR:
             raise errors.refused(_SEND_STATUS, answer)
         self._spi.readinto(self._byte, 0xFF)
         return answer << 8 | self._byte[0]
-
-    def _await_ready(self, limit_ms: int) -> None:
-        probe = self._probe
-        self._spi.readinto(probe, 0xFF)
-        if probe[7] != 0xFF:
-            self._await(probe, True, limit_ms)
 
     def _await_data(self) -> None:
         token = self._byte
@@ -291,10 +296,13 @@ class SDCard:
     def _deselect(self) -> None:
         self._cs(1)
         self._spi.write(b"\xff")  # a card lets go of MISO only on the next clock
+        if self._poll:
+            self._poll()
 
     def _idle_clocks(self, count: int) -> None:
         # In short pieces: at the starting rate, a sector's worth would hold off capture for 10 ms.
-        for _ in range(0, count, 8):
+        while count > 0:
+            count -= len(self._probe)
             self._spi.readinto(self._probe, 0xFF)
             if self._poll:
                 self._poll()
@@ -302,12 +310,11 @@ class SDCard:
     def _abandon(self, limit_ms: int) -> None:
         """End whatever the card is in. A half-sent command or sector fails its CRC."""
         self._idle_clocks(_FRAME_BYTES + 16)
-        self._await_ready(limit_ms)
-        self._spi.write(_STOP_TOKEN)
-        self._await_ready(limit_ms)
+        self._await(self._probe, True, limit_ms)
+        self._stop_writing(limit_ms)
         self._idle_clocks(16)
         self._command(_STOP_TRANSMISSION)  # for a read, or a write that the card has refused
-        self._await_ready(limit_ms)
+        self._await(self._probe, True, limit_ms)
 
     def _settle(self) -> int:
         self._abandon(self._busy_limit())
@@ -315,10 +322,10 @@ class SDCard:
 
     def _busy_limit(self) -> int:
         """An empty slot with no pull-up on MISO looks busy, but does so even when deselected."""
-        self._cs(1)
+        self._deselect()
         self._idle_clocks(16)  # also the 74 clocks that a card needs after power-up
         self._cs(0)
-        return _BUSY_LIMIT_MS if self._probe[7] else _STANDARD_BUSY_LIMIT_MS
+        return _BUSY_LIMIT_MS if self._probe[-1] else _STANDARD_BUSY_LIMIT_MS
 
     def _start(self) -> None:
         """Bring the card up from any state."""

@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_BYTES_PER_POLL = 16
+_BYTES_PER_POLL = 8
 
 
 def _remainder(byte: int, polynomial: int) -> int:

@@ -11,11 +11,7 @@ from .sd_card_crc import CRC16_HIGH, CRC16_LOW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    ptr8: Any
-    ptr32: Any
-    uint = int
+    from viper_types import ptr8, ptr32, uint
 
 # The quotient's 112 words, between two runs of 16 that stay zero.
 _QUOTIENT = bytearray(4 * (16 + 112 + 16))

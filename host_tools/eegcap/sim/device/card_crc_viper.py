@@ -4,9 +4,7 @@ import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    ptr8: Any
+    from viper_types import ptr8
 
 
 @micropython.viper
