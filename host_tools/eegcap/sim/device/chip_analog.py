@@ -75,7 +75,8 @@ class Analog:
         self.offsets = [random.within(60e-6) for _ in range(channels)]
         self.gain_errors = [random.within(0.004) for _ in range(channels)]
         self.test_error = random.within(0.018)
-        self.current_errors = [random.within(0.19) for _ in range(channels)]
+        # Each source has its own error in each range: by channel, then side, then range.
+        self.current_errors = [random.within(0.19) for _ in range(8 * channels)]
         # The datasheet doesn't relate the carrier to START, so it has an arbitrary phase there.
         self.carrier_phase = random.uniform()
         self.carrier_follows_start = True
@@ -260,7 +261,10 @@ class Inputs:
         registers = self._registers
         if not registers[0x0F + side] >> channel & 1 or self._settings[channel] & 0x87:
             return 0.0
-        amps = _LEAD_OFF_AMPS[registers[4] >> 2 & 3] * (1 + self._analog.current_errors[channel])
+        size = registers[4] >> 2 & 3
+        amps = _LEAD_OFF_AMPS[size] * (
+            1 + self._analog.current_errors[8 * channel + 4 * side + size]
+        )
         return -amps if side ^ (registers[0x11] >> channel & 1) else amps
 
     def _direct_volts(self, channel: int, side: int) -> float:

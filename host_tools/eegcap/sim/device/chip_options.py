@@ -82,7 +82,7 @@ def _apply(chip: "Chip", first: int, name: str, value: "Any") -> None:
     elif name == "halted":
         chip.halt(value)
     elif name == "current_error":
-        analog.current_errors = [value] * chip.channels
+        analog.current_errors = [value] * len(analog.current_errors)
     elif name == "reference":
         analog.reference = Electrode(**value)
     elif name == "electrodes":
