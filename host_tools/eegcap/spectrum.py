@@ -1,6 +1,8 @@
 """Power spectra of recordings with gaps, in flat memory. It needs only numpy."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,11 @@ from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
 
 Floats = NDArray[np.float64]
+
+# Gamma stops short of the mains.
+BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
+    {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+)
 
 
 class Spectrum(NamedTuple):
@@ -26,6 +33,15 @@ def band_weights(frequencies: Floats, low: float, high: float) -> Floats:
     """The hertz of each bin that lie in the band, so that neighbouring bands share an edge bin."""
     half = frequencies[1] / 2
     return np.clip(frequencies + half, low, high) - np.clip(frequencies - half, low, high)
+
+
+def band_powers(frequencies: Floats, density: Floats) -> dict[str, Floats]:
+    """µV² in each of BANDS, from µV²/Hz on the last axis. Bands past half the rate are left out."""
+    return {
+        name: density @ band_weights(frequencies, low, high)
+        for name, (low, high) in BANDS.items()
+        if low < frequencies[-1]
+    }
 
 
 def without_trend(values: Floats) -> Floats:
