@@ -125,13 +125,13 @@ class _Reference:
         scalp = [row for row, each in enumerate(channels) if each.kind == "eeg"]
         self._targets = scalp or list(range(len(channels)))
         if reference == "average":
-            left_out = _rows_named(channels, exclude)
+            left_out = rows_named(channels, exclude)
             self._sources = [row for row in self._targets if row not in left_out]
             if len(self._sources) < 2:
                 raise EegcapError("an average reference needs two channels or more: leave it out")
             self.description = f"average of {len(self._sources)} channels"
         else:
-            self._sources = _rows_named(channels, reference)
+            self._sources = rows_named(channels, reference)
             self.description = " and ".join(channels[row].name for row in self._sources)
 
     def process(self, chunk: Floats) -> Floats:
@@ -140,7 +140,8 @@ class _Reference:
         return chunk
 
 
-def _rows_named(channels: list[Channel], names: str | Sequence[str]) -> list[int]:
+def rows_named(channels: Sequence[Channel], names: str | Sequence[str]) -> list[int]:
+    """Where these channels are, in any letter case."""
     exact = [each.name for each in channels]
     folded = [name.casefold() for name in exact]
     rows = []

@@ -20,6 +20,7 @@ Draw = Callable[[Figure], None]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
+MISSING_COLOUR = "#d9c7ee"
 WIDE_INCHES, NARROW_INCHES = 9.6, 3.9
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with $ in it stays text
@@ -48,6 +49,12 @@ class Picture:
 
 def is_narrow(figure: Figure) -> bool:
     return figure.get_figwidth() < WIDE_INCHES / 2
+
+
+def label(text: str, letters: int = 14) -> str:
+    """A user's text, on one line and short enough to leave room for the plot."""
+    text = "".join(each if each.isprintable() else " " for each in text[: letters + 1])
+    return text if len(text) <= letters else text[: letters - 1] + "…"
 
 
 def png(draw: Draw, *, width: float = WIDE_INCHES, height: float = 3, dpi: int = 150) -> bytes:
