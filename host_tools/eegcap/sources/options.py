@@ -1,0 +1,55 @@
+"""What the user says about a source that the source doesn't say itself."""
+
+import math
+from dataclasses import dataclass, replace
+
+from eegcap.errors import EegcapError
+from eegcap.output import Progress, no_progress
+from eegcap.recording import Recording
+from eegcap.sources.limits import MAX_RATE, MIN_RATE
+from eegcap.sources.units import microvolts_per
+from eegcap_fw.log_format import GAINS
+
+
+@dataclass(frozen=True)
+class Options:
+    rate: float | None = None
+    unit: str | None = None
+    gain: int | None = None
+    columns: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    progress: Progress = no_progress
+
+    def __post_init__(self) -> None:
+        if self.rate is not None and not MIN_RATE <= self.rate <= MAX_RATE:
+            raise EegcapError(
+                f"--rate {self.rate:g} is out of range: pass {MIN_RATE:g} to {MAX_RATE:.0f}"
+            )
+        if self.unit is not None and microvolts_per(self.unit) is None:
+            raise EegcapError(f"--unit {self.unit} is unknown: pass V, mV, uV or nV")
+        if self.gain is not None and self.gain not in GAINS:
+            allowed = ", ".join(map(str, GAINS))
+            raise EegcapError(f"the ADS1299 has no gain {self.gain}: pass --gain {allowed}")
+        if self.decimal not in (None, "point", "comma"):
+            raise EegcapError(f"--decimal {self.decimal} is unknown: pass point or comma")
+        if self.encoding is not None:
+            try:
+                b"0\x00\x00\x00".decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise EegcapError(
+                    f"--encoding {self.encoding} is unknown: pass one such as utf-8 or cp1252"
+                ) from None
+
+    def note_unused(self, recording: Recording) -> Recording:
+        """Warn where the file's own word was taken over the user's."""
+        warnings = list(recording.warnings)
+        if self.rate is not None and not math.isclose(self.rate, recording.rate, rel_tol=1e-6):
+            warnings.append(f"--rate is not used: the file says {recording.rate:g} SPS.")
+        if self.gain is not None and all(each.gain != self.gain for each in recording.channels):
+            warnings.append("--gain is not used: it is for OpenBCI files that hold raw codes.")
+        if self.unit is not None and not recording.metadata.get("unit_given"):
+            warnings.append("--unit is not used: the file gives its own units.")
+        if self.columns is not None and recording.metadata.get("format") != "table":
+            warnings.append("--columns is not used: it is for plain tables.")
+        return replace(recording, warnings=warnings)

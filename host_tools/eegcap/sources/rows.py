@@ -1,0 +1,155 @@
+"""The rows of a table as numbers, a batch at a time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegcap.sources.dialect import COMMA_SPACE, SPACES, Dialect
+from eegcap.sources.text import TextFile
+
+_COMMENT_MARKS = ("#", "%", "//")
+_DECIMALS = re.compile(r"[.,](\d*)$")
+
+
+@dataclass
+class Batch:
+    values: NDArray[np.float64]  # (columns, rows), NaN where a cell is empty
+    texts: list[tuple[int, list[str]]] = field(default_factory=list)  # (row, its text cells)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Where a table's data starts, how wide it is, and which columns are wanted."""
+
+    text: TextFile
+    dialect: Dialect
+    first_line: int
+    width: int
+    numbers: Sequence[int]
+    texts: Sequence[int] = ()
+    ragged: bool = False  # rows may stop after the last wanted column
+    empty_rows_count: bool = False  # a row of bare separators is a missing sample
+
+    def __iter__(self) -> Iterator[Batch]:
+        before: list[str] = []
+        for index, lines, ended in self.text.batches(self.first_line):
+            if not ended and self._is_cut(lines[0], before):
+                self.text.warn(f"The last line ({index + 1}) is cut short and was left out.")
+                return
+            batch = self._quickly(lines) or self._carefully(index, lines)
+            before = lines[-20:]
+            if batch.values.size:
+                yield batch
+
+    def _quickly(self, lines: list[str]) -> Batch | None:
+        """numpy's parser, for the usual batch in which every row is plain and whole."""
+        separator = self.dialect.separator
+        joined = "\n".join(lines)
+        if separator == COMMA_SPACE or not joined.strip():
+            return None
+        if separator == SPACES:
+            widths = {len(line.split()) for line in lines}
+        else:
+            widths = {line.count(separator) + 1 for line in lines}
+        if widths != {self.width} or '"' in joined:
+            return None
+        plain = lines
+        if self.dialect.decimal == ",":
+            # Swapped, so that a stray point fails here and is judged by the careful parser.
+            plain = joined.translate({ord(","): ".", ord("."): ","}).split("\n")
+            if separator == ",":
+                return None
+        try:
+            values = np.loadtxt(
+                plain,
+                delimiter=None if separator == SPACES else separator,
+                usecols=self.numbers,
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        if len(values) != len(lines) or np.isinf(values).any():
+            return None
+        batch = Batch(values.T)
+        if self.texts:
+            only_last = min(self.texts) == self.width - 1
+            for row, line in enumerate(lines):
+                if not (only_last and line.endswith(separator)):
+                    self._keep_texts(batch, row, self.dialect.split(line))
+        return batch
+
+    def _carefully(self, index: int, lines: list[str]) -> Batch:
+        rows: list[list[float]] = []
+        batch = Batch(np.empty(0))
+        for number, line in enumerate(lines, index):
+            cells = self.dialect.split(line)
+            if is_comment(line) and self.dialect.number(cells[0]) is None:
+                continue
+            if not any(cells) and not (self.empty_rows_count and len(cells) == self.width > 1):
+                continue
+            if any(cells[self.width :]) or len(cells) < self._least_width:
+                raise self.text.error(
+                    number,
+                    f"it has {len(cells)} columns where the others have {self.width}",
+                    "mend or delete that line",
+                )
+            self._keep_texts(batch, len(rows), cells)
+            rows.append([self._number(number, cells, column) for column in self.numbers])
+        batch.values = np.array(rows, float).reshape(-1, len(self.numbers)).T
+        return batch
+
+    def _number(self, line: int, cells: list[str], column: int) -> float:
+        value = self.dialect.number(cells[column])
+        if value is None:
+            raise self.text.error(
+                line,
+                f"{cells[column][:40]!r} in column {column + 1} is not a number",
+                "mend or delete that line",
+            )
+        return value
+
+    def _keep_texts(self, batch: Batch, row: int, cells: list[str]) -> None:
+        texts = [cells[column] if column < len(cells) else "" for column in self.texts]
+        if any(texts):
+            batch.texts.append((row, texts))
+
+    @property
+    def _least_width(self) -> int:
+        if self.ragged:
+            return max(self.numbers) + 1
+        # Programs drop the separators before empty cells at the end, such as a missing marker.
+        return self.width - 1 if self.width - 1 in self.texts else self.width
+
+    def _is_cut(self, line: str, before: list[str]) -> bool:
+        """Judge a last line that has no ending."""
+        cells = self.dialect.split(line)
+        if not any(cells) or is_comment(line):
+            return False
+        last = max(self.numbers)
+        if len(cells) < self._least_width:
+            return True
+        if len(cells) > last + 1:
+            return False
+        if not cells[last] or self.dialect.number(cells[last]) is None:
+            return True
+        others = [row[last] for row in map(self.dialect.split, before) if len(row) > last]
+        places = {_places(cell) for cell in others}
+        if len(others) >= 10 and len(places) == 1 and places != {0}:
+            return _places(cells[last]) < min(places)
+        self.text.warn(
+            "The last line has no ending: if the file was cut, so may its last value be."
+        )
+        return False
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(_COMMENT_MARKS)
+
+
+def _places(cell: str) -> int:
+    found = _DECIMALS.search(cell)
+    return len(found[1]) if found else 0

@@ -1,0 +1,114 @@
+"""What `eegcap info` tells of a recording, as data and as lines of text."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Any
+
+from eegcap.recording import Channel, Event, Recording
+
+__all__ = ["describe", "summarise"]
+
+_MOST_LISTED = 10
+# These come every few minutes in a healthy log, so they are counted and not listed.
+_ROUTINE_KINDS = ("settings", "battery", "clock", "origin", "lead_off", "impedance")
+
+
+def summarise(recording: Recording) -> dict[str, Any]:
+    """Plain values that JSON can hold."""
+    channels = recording.channels
+    return {
+        "name": recording.name,
+        "format": recording.metadata.get("format"),
+        "rate": int(recording.rate) if float(recording.rate).is_integer() else recording.rate,
+        "measured_rate": recording.measured_rate,
+        "channels": len(channels),
+        "names": recording.channel_names,
+        "kinds": [each.kind for each in channels],
+        "units": [each.unit for each in channels],
+        "gains": [each.gain for each in channels],
+        "samples": int(recording.samples),
+        "seconds": recording.seconds,
+        "start": recording.start.isoformat() if recording.start else None,
+        "bytes": int(recording.size_bytes),
+        "gaps": [[int(first), int(count)] for first, count in recording.gaps],
+        "markers": [_event(recording, each) for each in recording.markers],
+        "events": [
+            {"kind": each.kind, **_event(recording, each)}
+            for each in recording.events
+            if each.kind != "marker"
+        ],
+        "warnings": list(recording.warnings),
+    }
+
+
+def describe(recording: Recording, *, everything: bool = False) -> list[str]:
+    """Lines for a person. Long lists are cut short unless `everything` is set."""
+    limit = None if everything else _MOST_LISTED
+    rate = f"{recording.rate:.10g} SPS"
+    if recording.measured_rate:
+        rate += f" ({recording.measured_rate:.3f} measured)"
+    start = recording.start.isoformat(" ", "milliseconds") if recording.start else "not known"
+    size = f"{recording.size_bytes:,} bytes"
+    lost = sum(count for _, count in recording.gaps)
+    if held := (recording.samples - lost) * len(recording.channels):
+        size += f", {8 * recording.size_bytes / held:.1f} bits a sample"
+    gaps = [
+        f"{first / recording.rate:.3f} to {(first + count) / recording.rate:.3f} s: "
+        f"{count:,} from sample {first:,}"
+        for first, count in recording.gaps
+    ]
+    others = [each for each in recording.events if each.kind != "marker"]
+    routine = Counter(e.kind for e in others if e.kind in _ROUTINE_KINDS and not everything)
+    events = [
+        f"{each.sample / recording.rate:.3f} s: {each.kind} {each.text}".rstrip()
+        for each in others
+        if each.kind not in routine
+    ]
+    counted = [", ".join(f"{count} {kind}" for kind, count in routine.items())] if routine else []
+    markers = [f"{each.sample / recording.rate:.3f} s: {each.text}" for each in recording.markers]
+    rows = {
+        "format": [str(recording.metadata.get("format", "not known"))],
+        "start": [start],
+        "length": [f"{_duration(recording.seconds)}, {recording.samples:,} samples at {rate}"],
+        "channels": list(_channels(recording.channels)),
+        "size": [size],
+        "gaps": [f"{lost:,} samples are missing", *_cut(gaps, limit)] if gaps else ["none"],
+        "markers": _cut(markers, limit) or ["none"],
+        "events": [*_cut(events, limit), *counted],
+        "warnings": list(recording.warnings),
+    }
+    return [
+        f"{title if index == 0 else '':<9} {line}"
+        for title, lines in rows.items()
+        for index, line in enumerate(lines)
+    ]
+
+
+def _event(recording: Recording, event: Event) -> dict[str, Any]:
+    return {
+        "sample": int(event.sample),
+        "seconds": event.sample / recording.rate,
+        "text": event.text,
+        "duration": int(event.duration),
+    }
+
+
+def _channels(channels: Iterable[Channel]) -> Iterator[str]:
+    for (kind, unit, gain), group in groupby(channels, lambda c: (c.kind, c.unit, c.gain)):
+        names = [each.name for each in group]
+        details = ", ".join(filter(None, [kind.upper(), unit, gain and f"gain {gain}"]))
+        yield f"{len(names)} {details}: {', '.join(names)}"
+
+
+def _cut(lines: list[str], limit: int | None) -> list[str]:
+    if limit is None or len(lines) <= limit + 1:
+        return lines
+    return [*lines[:limit], f"and {len(lines) - limit:,} more (--full lists them)"]
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 600:
+        return f"{seconds:.3f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
