@@ -19,6 +19,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
+def split_names(text: str | None) -> list[str]:
+    """The names in an option such as `--channels C3,C4`."""
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
 def print_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False))
 
