@@ -1,0 +1,110 @@
+"""Loading any range of a recording's samples from its blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegcap.errors import EegcapError
+from eegcap.log import coding
+from eegcap.log.blocks import Header, block_size
+from eegcap.log.scan import Blocks, LogFile
+from eegcap.recording import Gap
+from eegcap_fw import log_format as fmt
+
+_BATCH_BLOCKS = 512
+
+
+class Loader:
+    """`blocks` are in order. Their frames, end to end, fill what `gaps` leave from sample 0 on."""
+
+    def __init__(
+        self,
+        files: Sequence[LogFile],
+        header: Header,
+        blocks: Blocks,
+        gaps: Sequence[Gap],
+        origin: int,
+    ) -> None:
+        self._files, self._header, self._origin = files, header, origin
+        self._blocks = blocks[blocks["frames"] > 0]
+        self._frames_before = np.append(0, np.cumsum(self._blocks["frames"], dtype=np.int64))
+        # The stretches between the gaps: their first samples, and their first frames.
+        firsts, counts = np.array(gaps, np.int64).reshape(-1, 2).T
+        self._run_samples = np.append(0, firsts + counts)
+        frames = np.append(0, firsts + counts - np.cumsum(counts))
+        self._run_frames = np.append(frames, self._frames_before[-1])
+
+    def __call__(self, start: int, stop: int) -> NDArray[np.int32]:
+        start, stop = start + self._origin, stop + self._origin
+        low, high = np.searchsorted(self._run_samples, [start, stop], side="right") - 1
+        first, last = self._frame_at(start, low), self._frame_at(stop, high)
+        frames = self._load_frames(first, last)
+        if last - first == stop - start:
+            return frames
+        codes = np.zeros((self._header.channels, stop - start), np.int32)
+        for run in range(low, high + 1):
+            begin, end = self._run_frames[run : run + 2].clip(first, last)
+            if end > begin:
+                at = self._run_samples[run] + begin - self._run_frames[run] - start
+                codes[:, at : at + end - begin] = frames[:, begin - first : end - first]
+        return codes
+
+    def _frame_at(self, sample: int, run: int) -> int:
+        frame = self._run_frames[run] + sample - self._run_samples[run]
+        return int(min(frame, self._run_frames[run + 1]))
+
+    def _load_frames(self, first: int, last: int) -> NDArray[np.int32]:
+        if first == last:
+            return np.zeros((self._header.channels, 0), np.int32)
+        before = self._frames_before
+        low, high = np.searchsorted(before, first, side="right") - 1, np.searchsorted(before, last)
+        frames = np.empty((self._header.channels, before[high] - before[low]), np.int32)
+        for batch in range(low, high, _BATCH_BLOCKS):
+            blocks = self._blocks[batch : min(high, batch + _BATCH_BLOCKS)]
+            self._unpack(blocks, frames.reshape(-1)[before[batch] - before[low] :], frames.shape[1])
+        return frames[:, first - before[low] : last - before[low]]
+
+    def _unpack(self, blocks: Blocks, codes: NDArray[np.int32], row: int) -> None:
+        channels = self._header.channels
+        data = self._read(blocks)
+        ends = np.cumsum(blocks["size"], dtype=np.int64)
+        starts = ends - blocks["size"]
+        # The card may have been swapped, or gone bad, since the scan.
+        identity = bytes.fromhex(self._header.recording_id)
+        for index, (start, size, sector) in enumerate(
+            zip(starts.tolist(), blocks["size"].tolist(), blocks["sector"].tolist(), strict=True)
+        ):
+            known = data.startswith(
+                identity + sector.to_bytes(4, "little"), start + fmt.RECORDING_ID_AT
+            )
+            if not known or block_size(data, start) != size:
+                name = self._files[blocks["file"][index]].name
+                raise EegcapError(f"{name} changed while it was being read: try again")
+        sound = coding.compiled(coding.unpack_blocks)(
+            np.frombuffer(data, np.uint8),
+            starts + fmt.header_bytes(channels),
+            ends - fmt.TRAILER_BYTES,
+            blocks["frames"].astype(np.int64),
+            channels,
+            np.zeros(channels * coding.STATE_WORDS, np.int64),
+            np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64),
+            codes,
+            row,
+        )
+        if sound < len(blocks):
+            block = blocks[sound]
+            raise EegcapError(
+                f"{self._files[block['file']].name} has a block at byte {block['offset']} that "
+                "passes its CRC but breaks the format: `eegcap recover` makes a copy without it"
+            )
+
+    def _read(self, blocks: Blocks) -> bytes:
+        ends = blocks["offset"] + blocks["size"]
+        apart = (blocks["offset"][1:] != ends[:-1]) | (blocks["file"][1:] != blocks["file"][:-1])
+        parts = []
+        for run in np.split(blocks, np.flatnonzero(apart) + 1):
+            with self._files[run["file"][0]].open() as stream:
+                stream.seek(run["offset"][0])
+                parts.append(stream.read(run["size"].sum()))
+        return b"".join(parts)
