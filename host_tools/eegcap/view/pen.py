@@ -1,0 +1,113 @@
+"""Filters a stretch and reduces it to pixel columns, so that a page's work is that of its width.
+
+Column N covers the seconds from N x step to (N + 1) x step, for every track alike. That is what
+puts several caps on one timeline, and lets a page keep its columns as they scroll.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegcap.errors import EegcapError
+from eegcap.filters import PRESETS, LiveFilter
+from eegcap.spectrum import Floats
+from eegcap.view.tracks import Stretch
+
+MAINS_CHOICES = ("off", "auto", "50", "60", "cancel")
+_VALUES_A_READ = 1 << 18
+_LEAD_IN_SECONDS = (5, 30)
+
+
+@dataclass(frozen=True)
+class Filters:
+    band: str = ""
+    mains: str = "off"
+    average: bool = False
+
+    def build(self, stretch: Stretch) -> LiveFilter:
+        hum: dict[str, Any] = {}
+        if self.mains in ("auto", "cancel"):
+            hum["notch" if self.mains == "auto" else "mains"] = stretch.mains_hz
+        elif self.mains != "off":
+            hum["notch"] = float(self.mains)
+        reference = "average" if self.average else None
+        return LiveFilter(
+            stretch.rate, stretch.channels, band=self.band or None, reference=reference, **hum
+        )
+
+    @property
+    def lead_in_seconds(self) -> float:
+        """How long before the first column the filters start, to have settled by then."""
+        least, most = _LEAD_IN_SECONDS
+        if self.band in PRESETS:
+            return min(max(2 / PRESETS[self.band][0], least), most)
+        return most if self.band else least
+
+
+class Pen:
+    """Draws one stretch from left to right, as far as its samples go."""
+
+    def __init__(self, stretch: Stretch, filters: Filters, step: float, column: int) -> None:
+        self.stretch = stretch
+        self.revision = stretch.revision
+        self.column = max(column, math.floor(stretch.time_of(stretch.first) / step))
+        self._step = step
+        self._filter: LiveFilter | None = None
+        try:
+            self._filter = filters.build(stretch)
+            self.caption = ", ".join(self._filter.steps) or "unfiltered"
+        except EegcapError as error:
+            self.caption = f"unfiltered, because {error}"
+        start = stretch.sample_at(self.column * step - filters.lead_in_seconds)
+        self._next = max(math.floor(start), stretch.first)
+        self._held = np.empty((len(stretch.channels), 0))  # filtered, and ends at `_next`
+        self._chunk = max(_VALUES_A_READ // len(stretch.channels), 1)
+
+    def reach(self, limit: float) -> int:
+        """The column at which the samples so far end, or `limit`."""
+        stretch = self.stretch
+        if stretch.stop == stretch.first:
+            return self.column
+        last = stretch.time_of(stretch.stop - 1) / self._step
+        return int(min(math.ceil(last) if stretch.ended else math.floor(last), limit))
+
+    def draw(self, stop_column: int) -> NDArray[np.float32]:
+        """The next columns, as (columns, channels, lowest and highest value)."""
+        times = np.arange(self.column, stop_column + 1) * self._step
+        edges = np.clip(self.stretch.sample_at(times), self.stretch.first, self.stretch.stop - 1)
+        batch = max(int(self._chunk / (self._step * self.stretch.rate)), 1)
+        parts = [self._reduce(edges[at : at + batch + 1]) for at in range(0, len(edges) - 1, batch)]
+        self.column = stop_column
+        return np.concatenate(parts).astype(np.float32)
+
+    def _reduce(self, edges: Floats) -> Floats:
+        self._filter_to(math.floor(edges[0]), math.ceil(edges[-1]) + 1)
+        origin = self._next - self._held.shape[1]
+        return extremes(self._held, np.clip(edges - origin, 0, self._held.shape[1] - 1))
+
+    def _filter_to(self, keep: int, stop: int) -> None:
+        while self._next < stop or not self._held.size:
+            end = min(max(stop, self._next + 1), self._next + self._chunk)
+            values = self.stretch.read(self._next, end)
+            if self._filter:
+                values = self._filter.process(values)
+            self._held = np.hstack([self._held, values])[:, -max(end - keep, 1) :]
+            self._next = end
+
+
+def extremes(values: Floats, edges: Floats) -> Floats:
+    """The range, between each pair of edges, of the line that joins the samples.
+
+    No spike is too short to show, and columns narrower than a sample still join up.
+    """
+    before, after = np.floor(edges).astype(int), np.ceil(edges).astype(int)
+    at_edges = values[:, before] + (edges - before) * (values[:, after] - values[:, before])
+    has_samples = np.diff(after) > 0
+    bounds = []
+    for pick in (np.fmin, np.fmax):
+        inside = np.where(has_samples, pick.reduceat(values, after, axis=1)[:, :-1], np.nan)
+        bounds.append(pick(inside, pick(at_edges[:, :-1], at_edges[:, 1:])).T)
+    return np.stack(bounds, axis=-1)

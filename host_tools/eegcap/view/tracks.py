@@ -1,0 +1,79 @@
+"""What a page draws. A track is one cap or one recording, on a time axis in seconds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from eegcap.recording import Channel, Event
+from eegcap.spectrum import Floats
+
+Json = dict[str, Any]
+# These come too often to be worth a flag on the traces.
+_ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span", "impedance"})
+
+
+class Stretch(Protocol):
+    """Samples `first` to `stop`, with one set of settings. Worker threads read it."""
+
+    rate: float
+    channels: Sequence[Channel]
+    settings: Mapping[str, Any]
+    first: int
+    stop: int
+    ended: bool
+    revision: int  # changes when samples that may have been drawn do
+    mains_hz: Any  # what a filter set to "auto" is given: Hz, None or "auto"
+
+    def read(self, start: int, stop: int) -> Floats:
+        """(channels, samples) in each channel's unit, with NaN for what isn't there."""
+
+    def time_of(self, sample: Any) -> Any: ...
+
+    def sample_at(self, time: Any) -> Any: ...
+
+
+class Flag(NamedTuple):
+    """A marker, or something that the recorder noted."""
+
+    time: float
+    seconds: float
+    kind: str
+    text: str
+
+
+class Hole(NamedTuple):
+    """A time without samples. They are "lost" for good, or "awaited" from the cap."""
+
+    start: float
+    stop: float | None  # None while it is still growing
+    kind: str
+
+
+class Track(Protocol):
+    @property
+    def stretches(self) -> Sequence[Stretch]: ...
+
+    def describe(self) -> Json: ...
+
+    def flags(self, start: float, stop: float) -> Iterable[Flag]: ...
+
+    def holes(self, start: float, stop: float) -> Iterable[Hole]: ...
+
+    def leads_off(self, time: float) -> set[int]:
+        """The rows whose lead-off comparator had tripped at that time."""
+
+    def ohms(self) -> Floats | None:
+        """Each electrode's impedance, if it has just been measured."""
+
+
+def is_flagged(event: Event) -> bool:
+    return event.kind not in _ROUTINE_KINDS
+
+
+def flag_of(event: Event, stretch: Stretch) -> Flag:
+    text = event.text or event.kind.replace("_", " ")
+    time = round(float(stretch.time_of(event.sample)), 4)
+    return Flag(time, event.duration / stretch.rate, event.kind, text)
+
+
+def describe_channels(channels: Sequence[Channel]) -> list[Json]:
+    return [{"name": each.name, "unit": each.unit, "kind": each.kind} for each in channels]
