@@ -37,6 +37,10 @@ def marker_text(text: str) -> str:
     return text
 
 
+def unquote_marker(text: str) -> str:
+    return hide_controls(text.removeprefix(_QUOTE))
+
+
 def from_annotations(
     annotations: Iterable[Annotation], samples: int
 ) -> tuple[int, list[Gap], list[Event]]:
@@ -48,9 +52,7 @@ def from_annotations(
         elif text in (GAP, PADDING, _MNE_GAP):
             spans.append((max(sample, 0), sample + duration))
         else:
-            markers.append(
-                Event(sample, "marker", hide_controls(text.removeprefix(_QUOTE)), duration)
-            )
+            markers.append(Event(sample, "marker", unquote_marker(text), duration))
     gaps = merge_gaps([(first, min(end, samples) - first) for first, end in spans])
     return samples, gaps, sorted(markers, key=lambda each: each.sample)
 

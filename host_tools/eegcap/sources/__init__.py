@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eegcap.cards import is_card_image
 from eegcap.errors import EegcapError
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
+from eegcap.sources.containers import read_folder, read_image
 from eegcap.sources.options import Options
-from eegcap.sources.recognise import read_path
+from eegcap.sources.physionet import header_beside
+from eegcap.sources.recognise import read_file
 
 __all__ = ["choose", "read", "read_all"]
 
@@ -35,7 +38,14 @@ def read_all(
     "C3,C4"), its `decimal` mark ("point" or "comma") and its `encoding`.
     """
     options = Options(rate, unit, gain, columns, decimal, encoding, progress)
-    return [options.note_unused(each) for each in read_path(Path(source), options)]
+    try:
+        recordings = _read_path(Path(source), options)
+    except OSError as error:
+        raise EegcapError(
+            f"{error.filename or source} can't be read ({error.strerror}): "
+            "check its permissions, and the free space for temporary files"
+        ) from error
+    return [options.note_unused(each) for each in recordings]
 
 
 def read(
@@ -69,3 +79,18 @@ def choose(recordings: Sequence[Recording], number: int | None = None) -> Record
         f"Pass --recording N for another: {', '.join(others)}."
     )
     return replace(chosen, warnings=[*chosen.warnings, warning])
+
+
+def _read_path(path: Path, options: Options) -> list[Recording]:
+    if not path.exists():
+        # WFDB tools name a record without its suffix.
+        if not path.suffix and (header := header_beside(path)):
+            return read_file(header, options)
+        raise EegcapError(f"{path} does not exist: check the path")
+    if path.is_dir():
+        return read_folder(path, options)
+    if path.is_fifo() or path.is_socket():
+        raise EegcapError(f"{path} is a pipe, and a source is read twice: save it to a file first")
+    if is_card_image(path):
+        return read_image(path, options)
+    return read_file(path, options)

@@ -15,7 +15,7 @@ from eegcap.annotations import Annotation, from_annotations
 from eegcap.errors import EegcapError
 from eegcap.recording import Channel, Event, Recording, merge_gaps
 from eegcap.sources.edf_header import Header, Signal, damaged, number, read_header, whole_number
-from eegcap.sources.limits import CHUNK_VALUES, MAX_GAP_SECONDS, check_rate
+from eegcap.sources.limits import CHUNK_VALUES, MAX_GAP_SECONDS, check_markers, check_rate
 from eegcap.sources.options import Options
 from eegcap.sources.text import decode
 from eegcap.sources.timeline import Timeline, blank_gaps, code_changes
@@ -210,6 +210,7 @@ def _read_triggers(header: Header, signal: Signal, records: int) -> list[tuple[i
     for start in range(0, rows, CHUNK_VALUES):
         codes = _load(header, [signal], start, min(start + CHUNK_VALUES, rows))[0] & _TRIGGER_BITS
         changes += code_changes(codes, before, start)
+        check_markers(header.path, len(changes))
         before = codes[-1]
     return changes
 
@@ -235,6 +236,7 @@ def _read_annotations(header: Header, records: int, options: Options) -> _Notes:
                     notes.pauses.append((record, seconds))
                     expected = seconds
             expected += header.record_seconds
+        check_markers(header.path, len(notes.texts))
         options.progress(at + count, records)
     return notes
 

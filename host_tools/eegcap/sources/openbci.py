@@ -11,15 +11,16 @@ from eegcap.sources.options import Options
 from eegcap.sources.rows import is_comment
 from eegcap.sources.text import TextFile
 
-_TITLE = re.compile(r"%\s*openbci[\s_]+raw[\s_]+e[ex]g|sample[\s_]*index\W+exg", re.IGNORECASE)
+_TITLE = re.compile(
+    r"%\s*openbci[\s_]+raw[\s_]+e[ex]g|sample[\s_]*index\W+exg|%\s*obci (data log|sd convert)",
+    re.IGNORECASE,
+)
 _RATE = re.compile(r"sample[\s_]*rate\W*?=\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _CHANNELS = re.compile(r"number[\s_]+of[\s_]+channels\W*?=\s*(\d{1,9})", re.IGNORECASE)
-_OTHER_BOARD = re.compile(r"%\s*board\W*?=(?!.*(cyton|playback))", re.IGNORECASE)
 _DATA_ROW = re.compile(r"""[\s"]*\d[\d.,]*["\s]*[,;|\s]["\s]*[-+−]?\d""")
 # Before version 3 the header has no channel count. Up to 3 auxiliary columns follow the channels.
 _BOARD_CHANNELS = (4, 8, 16)
 _MOST_AUXILIARY = 3
-_GANGLION_CHANNELS = 4
 
 
 def is_openbci(text: TextFile) -> bool:
@@ -74,7 +75,7 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
         time_column=time_column,
         marker_column=marker_column,
         ragged=ragged and len(set(widths[:-1])) > 1,
-        is_cyton=channels != _GANGLION_CHANNELS and not any(map(_OTHER_BOARD.search, header)),
+        is_ganglion=channels == cyton.GANGLION_CHANNELS,
     )
     return cyton.read_rows(text, dialect, layout, options)
 

@@ -31,7 +31,6 @@ class Rows:
     numbers: Sequence[int]
     texts: Sequence[int] = ()
     ragged: bool = False  # rows may stop after the last wanted column
-    empty_rows_count: bool = False  # a row of bare separators is a missing sample
 
     def __iter__(self) -> Iterator[Batch]:
         before: list[str] = []
@@ -76,9 +75,9 @@ class Rows:
             return None
         batch = Batch(values.T)
         if self.texts:
-            only_last = min(self.texts) == self.width - 1
+            no_text = separator * (self.width - min(self.texts))
             for row, line in enumerate(lines):
-                if not (only_last and line.endswith(separator)):
+                if separator == SPACES or not line.endswith(no_text):
                     self._keep_texts(batch, row, self.dialect.split(line))
         return batch
 
@@ -89,7 +88,7 @@ class Rows:
             cells = self.dialect.split(line)
             if is_comment(line) and self.dialect.number(cells[0]) is None:
                 continue
-            if not any(cells) and not (self.empty_rows_count and len(cells) == self.width > 1):
+            if not any(cells):
                 continue
             if any(cells[self.width :]) or len(cells) < self._least_width:
                 raise self.text.error(
@@ -122,7 +121,9 @@ class Rows:
         if self.ragged:
             return max(self.numbers) + 1
         # Programs drop the separators before empty cells at the end, such as a missing marker.
-        return self.width - 1 if self.width - 1 in self.texts else self.width
+        if self.texts and min(self.texts) > max(self.numbers):
+            return min(self.texts)
+        return self.width
 
     def _is_cut(self, line: str, before: list[str]) -> bool:
         """Judge a last line that has no ending."""

@@ -2,6 +2,8 @@
 
 import re
 
+KINDS = ("eeg", "ecg", "emg", "eog", "misc")
+
 # Greek mu, the micro sign, and the micro sign's UTF-8 bytes read as Latin-1.
 _MICRO = re.compile("â?[μµ]|micro")
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}

@@ -1,0 +1,82 @@
+"""BrainFlow's files: rows of numbers with no header, so the board is told by its columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegcap.errors import EegcapError
+from eegcap.recording import Recording
+from eegcap.sources import cyton
+from eegcap.sources.grid import Grid
+from eegcap.sources.options import Options
+from eegcap.sources.text import TextFile
+
+
+@dataclass(frozen=True)
+class _Board:
+    channels: int
+    rates: tuple[int, ...]  # over the dongle first, then over the Wi-Fi shield
+
+
+_ADS1299_RATES = (250, 500, 1000, 2000, 4000, 8000, 16000)
+_GANGLION_RATES = (200, 400, 800, 1600, 3200, 6400, 12800, 25600)
+# By the column of their time stamp. Since 2021 a column of markers follows it.
+_BOARDS = {
+    22: _Board(8, _ADS1299_RATES),  # Cyton
+    30: _Board(16, (125, *_ADS1299_RATES)),  # Cyton with Daisy, and the synthetic board
+    13: _Board(4, _GANGLION_RATES[:1]),
+}
+_RATE_TOLERANCE = 0.1
+_LAG_ROWS = 500
+_LEAST_SECONDS = 1.0  # rows come in bursts of up to half a second
+
+
+def time_column(grid: Grid) -> int | None:
+    """Where the time stamps are, if the table is BrainFlow's."""
+    if any(grid.names) or len(grid.numeric) < 4:
+        return None
+    for column in (grid.numeric[-1], grid.numeric[-1] - 1):
+        stamps = grid.column(column)
+        if cyton.is_unix_time(stamps[0]) and cyton.is_unix_time(stamps[-1]):
+            return column
+    return None
+
+
+def read_brainflow(text: TextFile, grid: Grid, time: int, options: Options) -> Recording:
+    board = _BOARDS.get(time)
+    if board is None or not _has_counter(grid):
+        raise EegcapError(
+            f"{text.path.name} has time stamps but no names, as from a BrainFlow board that eegcap "
+            "doesn't know: pass --columns (such as 2-9), --rate and --unit uV"
+        )
+    layout = cyton.Layout(
+        format="brainflow",
+        first_line=grid.first_line,
+        width=grid.width,
+        channels=board.channels,
+        rate=options.rate or _rate(text, grid, time, board),
+        time_column=time,
+        marker_column=time + 1 if time + 1 in grid.numeric else None,
+        is_ganglion=board.channels == cyton.GANGLION_CHANNELS,
+    )
+    return cyton.read_rows(text, grid.dialect, layout, options)
+
+
+def _has_counter(grid: Grid) -> bool:
+    return all(0 <= count <= 255 and count.is_integer() for count in grid.column(0)[:100])
+
+
+def _rate(text: TextFile, grid: Grid, time: int, board: _Board) -> float:
+    stamps = cyton.unix_seconds(np.array(grid.column(time)))
+    lag = min(_LAG_ROWS, len(stamps) - 1)
+    seconds = float(np.median(stamps[lag:] - stamps[: len(stamps) - lag]))
+    measured = lag / seconds if seconds > 0 else 0.0
+    for rate in board.rates:
+        if abs(measured / rate - 1) < _RATE_TOLERANCE:
+            if rate != board.rates[0] and stamps[-1] - stamps[0] < _LEAST_SECONDS:
+                text.warn(f"The rate, {rate} SPS, rests on few time stamps: else pass --rate.")
+            return rate
+    raise EegcapError(
+        f"{text.path.name} does not give its sample rate, and its time stamps suit none of the "
+        f"board's: pass --rate (usually {board.rates[0]})"
+    )

@@ -1,0 +1,148 @@
+"""What each column of a plain table is: a channel, the time, a counter or markers."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eegcap import csv_format
+from eegcap.annotations import hide_controls
+from eegcap.errors import EegcapError
+from eegcap.sources.cyton import is_unix_time
+from eegcap.sources.grid import Grid
+from eegcap.sources.units import microvolts_per
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/, ]\s*)([^\W\d_]+)")
+_TIME = re.compile(
+    r"(elapsed|unix|lsl|relative)?(t|times?|timestamps?|seconds?|secs?|millis|ms|zeit|temps|tiempo)"
+)
+_COUNTER = re.compile(
+    r"|#|n|no|nr|i|idx|index|row|frame|seq|sequence|count|counter|unnamed0"
+    r"|(sample|packet|package)s?(index|idx|id|no|num|number|count|counter)?"
+)
+_MARKER = re.compile(
+    r"(markers?|events?|triggers?|annotations?|labels?|stim|stimulus|sti014|status)"
+    r"(channel|id|code|text|0)?"
+)
+_SECONDS_PER = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6),
+    "ns": 1e-9,
+}
+_LEAST_ROWS = 8  # to tell a counter or a clock by its values alone
+
+
+@dataclass
+class Columns:
+    """Columns are counted from 0."""
+
+    names: list[str]
+    units: list[str | None]
+    channels: list[int] = field(default_factory=list)
+    time: int | None = None
+    seconds_per_tick: float | None = None  # of the time column, if it says
+    counter: int | None = None
+    markers: list[int] = field(default_factory=list)
+    note: int | None = None  # of a file that eegcap wrote
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
+    titles = [hide_controls(csv_format.unprotect(each)) for each in grid.names]
+    parts = [_name_and_unit(title) for title in titles or [""] * grid.width]
+    columns = Columns([name for name, _ in parts], [unit for _, unit in parts])
+    keys = [re.sub(r"[\s_:.'-]", "", name.lower()) for name in columns.names]
+    if keys[-2:] == [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN] and len(keys) > 3:
+        columns.note = grid.width - 1
+    elif not any(microvolts_per(unit or "") for unit in columns.units):
+        # With no voltage among them, brackets hold remarks and not units: "EEG (left)".
+        for index, title in enumerate(titles):
+            if (columns.units[index] or "").lower() not in _SECONDS_PER:
+                columns.names[index], columns.units[index] = title, None
+    wanted = _chosen(file_name, chosen, columns.names) if chosen is not None else []
+    left_out = []
+    for index, key in enumerate(keys):
+        is_ours = columns.note is not None and 0 < index < grid.width - 2
+        if index in wanted or index == columns.note:
+            continue
+        if is_ours or not _take_role(columns, grid, index, key):
+            if is_ours or index in grid.numeric:
+                columns.channels.append(index)
+            elif any(row[index] for row in grid.rows) or key:
+                left_out.append(columns.names[index] or f"column {index + 1}")
+    if wanted:
+        columns.channels = wanted
+    elif left_out:
+        columns.warnings.append(f"Left out, as not mostly numbers: {', '.join(left_out)}.")
+    if not columns.channels:
+        raise EegcapError(f"{file_name} has no column that looks like a signal: pass --columns")
+    return columns
+
+
+def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
+    """Note the column as time, counter or markers, if it is one."""
+    if _MARKER.fullmatch(key):
+        columns.markers.append(index)
+        return True
+    if index not in grid.numeric or microvolts_per(columns.units[index] or ""):
+        return False
+    values = np.array(grid.column(index))
+    steps = np.diff(values)
+    judged = len(values) >= _LEAST_ROWS and len(grid.numeric) > 1
+    is_unix = is_unix_time(values[0]) and is_unix_time(values[-1]) and np.mean(steps >= 0) > 0.9
+    named_time = bool(_TIME.fullmatch(key))
+    counts = judged and (np.mean(steps == 1) > 0.9 or np.mean(steps == 2) > 0.9)
+    if counts and not named_time and (index == 0 or (key and _COUNTER.fullmatch(key))):
+        role = "counter"
+    elif named_time or (judged and (is_unix or (index == 0 and _is_steady(steps)))):
+        role = "time"
+    elif _COUNTER.fullmatch(key) and len(key) > 2 and len(grid.numeric) > 1:
+        role = "counter"
+    else:
+        return False
+    if role == "counter" and columns.counter is None:
+        columns.counter = index
+    if role == "time" and columns.time is None:
+        columns.time = index
+        unit = (columns.units[index] or key).lower()
+        by_size = (1e-3 if values[0] > 1e11 else 1.0) if is_unix else None
+        columns.seconds_per_tick = _SECONDS_PER.get(unit, by_size)
+    if not (named_time or (key and _COUNTER.fullmatch(key))):
+        columns.warnings.append(
+            f"Column {index + 1} is taken for the {role}: pass --columns if it is a signal."
+        )
+    return True
+
+
+def _is_steady(steps: "np.typing.NDArray[np.float64]") -> bool:
+    usual = np.median(steps)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.95)
+
+
+def _name_and_unit(title: str) -> tuple[str, str | None]:
+    title = title.strip("'") if title[:1] == title[-1:] else title
+    if found := _BRACKETED.fullmatch(title[:200]):
+        return found[1], found[2].strip()
+    found = _SUFFIXED.fullmatch(title[:200])
+    if found and (microvolts_per(found[2]) or found[2].lower() in _SECONDS_PER):
+        return found[1], found[2]
+    return title, None
+
+
+def _chosen(file_name: str, chosen: str, names: list[str]) -> list[int]:
+    folded = [name.casefold() for name in names]
+    wanted: list[int] = []
+    for part in (each.strip() for each in chosen.split(",")):
+        span = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part, re.ASCII)
+        if span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(names):
+            wanted += range(int(span[1]) - 1, int(span[2] or span[1]))
+        elif part and part.casefold() in folded:
+            wanted.append(folded.index(part.casefold()))
+        else:
+            raise EegcapError(
+                f"{file_name} has no column {part!r}: "
+                f"pass --columns with names, or with numbers from 1 to {len(names)}"
+            )
+    return list(dict.fromkeys(wanted))
