@@ -75,7 +75,9 @@ def import_key(path: str | os.PathLike[str], *, overwrite: bool = False) -> str:
     """Store the key in an exported file, and return its cap's name."""
     name, key = _read(Path(path))
     if not overwrite and load_key(name) not in (None, key):
-        raise EegcapError(f"{name} already has a different key here: pass --overwrite to replace it")
+        raise EegcapError(
+            f"{name} already has a different key here: pass --overwrite to replace it"
+        )
     save_key(name, key)
     return name
 

@@ -1,0 +1,295 @@
+"""The protocol over one connection: proving the key, commands, fetches and pings."""
+
+import asyncio
+import hmac
+import json
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bleak.backends.device import BLEDevice
+
+from eegcap.errors import EegcapError
+from eegcap.link import keys, wire
+from eegcap.link.errors import ConnectionLost, RefusedError
+from eegcap.link.ranges import Ranges, Span
+from eegcap.link.results import Reply
+from eegcap.link.transport import Transport
+from eegcap_fw import protocol
+from eegcap_fw.log_format import SECTOR_BYTES
+
+Sink = Callable[[int, bytes], None]  # called with a position, and the bytes there
+
+_REPLY_SECONDS = 30  # after which the cap is taken to have hung
+_LONGEST_RETRY_SECONDS = 2
+_FETCH_TURN_SECONDS = 0.2  # that a fetch keeps, however urgent the next one
+_FETCH_SILENCE_SECONDS = 1
+_REMEMBERED_FETCHES = 4
+
+
+@dataclass
+class _Answer:
+    """A reply, put together from the pieces of however many repeats it takes."""
+
+    label: int
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+    data: bytearray = field(default_factory=lambda: bytearray(2 * protocol.MAX_REPLY_BYTES))
+    have: Ranges = field(default_factory=Ranges)
+    size: int | None = None
+    ended: bool = False  # this repeat has
+
+    @property
+    def whole(self) -> bool:
+        return self.size is not None and self.have.run_end(0) >= self.size
+
+
+@dataclass
+class Fetch:
+    sink: Sink
+    base: int
+    asked: list[Span]
+    awaited_bytes: int
+    reply: Reply = field(default_factory=dict)
+    exhausted: bool = False  # the cap ended it and no packet was lost: it has no more to give
+    ended: bool = False
+    interrupted: bool = False
+    last_packet_at: float = 0.0
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Connection:
+    def __init__(
+        self, target: BLEDevice | str, timeout: float, on_reply: Callable[[Reply], None]
+    ) -> None:
+        self.name = ""
+        self.key = b""
+        self.transport = Transport(target, timeout, self._on_packet)
+        self.wait = self.transport.wait
+        self.live_sinks: list[Sink] = []  # called with the packet's label
+        # Called with the loop times at which the ping left and its answer came.
+        self.on_time: Callable[[wire.TimeAnswer, float, float], None] = lambda *_: None
+        self._on_reply = on_reply
+        self._now = asyncio.get_running_loop().time
+        self._session_key: bytes | None = None
+        self._counter = 0
+        self._round_trip = 0.1
+        self._answer: _Answer | None = None
+        self._fetches: dict[int, Fetch] = {}  # by label; a replaced fetch still has packets in air
+        self._pings = 0
+        self._ping_times: dict[int, float] = {}
+        self._one_command = asyncio.Lock()
+        self._one_fetch = asyncio.Lock()
+
+    @property
+    def retry_seconds(self) -> float:
+        """A silence that is too long for the connection interval to explain."""
+        return min(0.05 + 2 * self._round_trip, _LONGEST_RETRY_SECONDS)
+
+    async def open(self, key: bytes | None) -> None:
+        await self.transport.open()
+        try:
+            await self._prove_key(key)
+        except (KeyError, TypeError, ValueError) as error:
+            raise EegcapError(
+                f"{self.transport.address} doesn't answer as a cap does: run `eegcap deploy` on it"
+            ) from error
+
+    async def sleep(self, seconds: float | None) -> None:
+        await self.wait(asyncio.Event(), seconds)
+
+    async def request(self, op: str, **arguments: Any) -> Reply:
+        async with self._one_command:
+            self._counter += 1
+            return await self._exchange({"op": op, **arguments})
+
+    async def fetch(
+        self,
+        spans: Sequence[Span],
+        sink: Sink,
+        *,
+        file: str | None = None,
+        urgent: bool = False,
+        brief: bool = False,
+    ) -> Fetch:
+        """Ask for as many of these bytes as one command can. Not all of them need come.
+
+        An `urgent` fetch cuts short the one that is running, and a `brief` one only takes a turn.
+        """
+        sector, ranges = _plan_fetch(spans)
+        base = sector * SECTOR_BYTES
+        asked = [(base + offset, base + offset + length) for offset, length in ranges]
+        fetch = Fetch(sink, base, asked, sum(length for _, length in ranges), interrupted=brief)
+        command = {"op": "fetch", "sector": sector, "ranges": ranges}
+        if file is not None:
+            command["file"] = file
+        if urgent:
+            self.interrupt_fetch()
+        async with self._one_fetch:
+            async with self._one_command:
+                self._counter += 1
+                while self._counter & 15 in self._fetches:
+                    self._counter += 1
+                self._fetches[self._counter & 15] = fetch
+                if len(self._fetches) > _REMEMBERED_FETCHES:
+                    del self._fetches[next(iter(self._fetches))]
+                missed = self.transport.missed
+                fetch.reply = await self._exchange(command)
+            await self._await_end(fetch)
+        fetch.exhausted = fetch.ended and missed == self.transport.missed
+        return fetch
+
+    def interrupt_fetch(self) -> None:
+        """Make the running fetch return soon, to let in one that live data needs."""
+        for fetch in self._fetches.values():
+            fetch.interrupted = True
+            fetch.wake.set()
+
+    def ping(self) -> None:
+        def on_sending() -> None:
+            self._pings += 1
+            self._ping_times[self._pings & 0xFF] = self._now()
+
+        self.transport.send_ping(on_sending)
+
+    async def _prove_key(self, key: bytes | None) -> None:
+        hello, nonce = await self._say_hello()
+        self.name = str(hello["name"])
+        if hello["version"] != protocol.VERSION:
+            raise EegcapError(
+                f"{self.name} speaks protocol version {hello['version']} and this eegcap version "
+                f"{protocol.VERSION}: upgrade eegcap, then run `eegcap deploy`"
+            )
+        self.transport.credit_step = max(1, int(hello["credit_step"]))
+        self.transport.largest_write = max(20, int(hello["packet_bytes"]))
+        remedy = "`eegcap key import` it from the computer that installed the cap"
+        key = key or keys.load_key(self.name)
+        if key is None:
+            raise RefusedError(
+                f"this computer has no key for {self.name}: {remedy}, or run `eegcap deploy` "
+                "with the cap on USB",
+                "denied",
+            )
+        nonces = nonce + bytes.fromhex(hello["nonce"])
+        proof = wire.digest(key, protocol.HOST_PROOF + nonces)
+        try:
+            reply = await self.request("auth", proof=proof.hex())
+        except RefusedError as error:
+            raise RefusedError(f"{self.name} has a different key: {remedy}", error.code) from error
+        expected = wire.digest(key, protocol.CAP_PROOF + nonces)
+        if not hmac.compare_digest(bytes.fromhex(reply["proof"]), expected):
+            raise RefusedError(
+                f"the device that calls itself {self.name} doesn't hold that cap's key: "
+                "find the real one with `eegcap scan`, and pass its address to --cap",
+                "denied",
+            )
+        self.key = key
+        self._session_key = wire.digest(key, protocol.SESSION_KEY + nonces)
+
+    async def _say_hello(self) -> tuple[Reply, bytes]:
+        nonce = secrets.token_bytes(protocol.NONCE_BYTES)
+        return await self.request("hello", nonce=nonce.hex()), nonce
+
+    async def _exchange(self, document: dict[str, Any]) -> Reply:
+        command = wire.encode_command(document, self._counter, self._session_key)
+        answer = self._answer = _Answer(self._counter & 0xFF)
+        deadline = self._now() + _REPLY_SECONDS
+        silences = 0
+        while not answer.whole:
+            if self.transport.lost or self._now() > deadline:
+                self.transport.drop()
+                raise ConnectionLost("the cap stopped answering: bring it closer, or restart it")
+            answer.ended = False
+            writes = self.transport.send_command(command, confirmed=silences >= 3)
+            patience = min(self.retry_seconds * 1.5**silences, _LONGEST_RETRY_SECONDS)
+            patience += writes * self._round_trip * (1.5 if silences >= 3 else 0.2)
+            while not (answer.whole or answer.ended):
+                if not await self.wait(answer.wake, patience):
+                    silences += 1
+                    if self._now() - self.transport.last_packet_at >= self.retry_seconds:
+                        self.transport.resync()
+                    break
+        return self._parse_reply(bytes(answer.data[: answer.size]))
+
+    def _parse_reply(self, data: bytes) -> Reply:
+        try:
+            reply = json.loads(data.decode(errors="replace"))
+        except (ValueError, RecursionError):
+            reply = None
+        if not isinstance(reply, dict):
+            self.transport.drop()
+            raise ConnectionLost("the cap's reply is garbled: restart the cap")
+        if "error" in reply:
+            raise RefusedError(str(reply.get("text") or reply["error"]), str(reply["error"]))
+        self._on_reply(reply)
+        return reply
+
+    async def _await_end(self, fetch: Fetch) -> None:
+        began = fetch.last_packet_at = self._now()
+        while fetch.awaited_bytes > 0 and not fetch.ended:
+            # While other packets flow, a silent fetch has lost its end, or waits for the card.
+            flowing = fetch.last_packet_at > began or "size" not in fetch.reply
+            until = fetch.last_packet_at + (
+                self.retry_seconds if flowing else _FETCH_SILENCE_SECONDS
+            )
+            if fetch.interrupted:
+                until = min(until, began + _FETCH_TURN_SECONDS)
+            if until - self._now() < 0.001:
+                return
+            await self.wait(fetch.wake, until - self._now())
+
+    def _on_packet(self, packet: wire.Packet) -> None:
+        if packet.kind == protocol.KIND_REPLY:
+            self._on_reply_piece(packet)
+        elif packet.kind == protocol.KIND_LIVE:
+            for sink in self.live_sinks:
+                sink(packet.label, packet.payload)
+        elif packet.kind == protocol.KIND_FETCH:
+            self._on_fetch_piece(packet)
+        elif (answer := wire.TimeAnswer.parse(packet)) and answer.ping in self._ping_times:
+            sent, now = self._ping_times.pop(answer.ping), self._now()
+            self._round_trip += (min(now - sent, 2 * self._round_trip) - self._round_trip) / 8
+            self.on_time(answer, sent, now)
+
+    def _on_reply_piece(self, packet: wire.Packet) -> None:
+        answer = self._answer
+        if answer is None or packet.label >> 12 != answer.label or answer.whole:
+            return
+        start = packet.label & protocol.REPLY_LAST - 1
+        stop = start + len(packet.payload)
+        answer.data[start:stop] = packet.payload
+        answer.have.add(start, stop)
+        if packet.label & protocol.REPLY_LAST:
+            answer.size, answer.ended = stop, True
+        answer.wake.set()
+
+    def _on_fetch_piece(self, packet: wire.Packet) -> None:
+        if not (fetch := self._fetches.get(packet.label >> 16)):
+            return
+        fetch.last_packet_at = self._now()
+        fetch.awaited_bytes -= len(packet.payload)
+        if packet.payload:
+            fetch.sink(fetch.base + packet.label % protocol.FETCH_SPAN, packet.payload)
+        else:
+            fetch.ended = True
+        if fetch.ended or fetch.awaited_bytes <= 0:
+            fetch.wake.set()
+
+
+def _plan_fetch(spans: Sequence[Span]) -> tuple[int, list[list[int]]]:
+    """A base sector, and ranges from it, for the first span and those that fit beside it."""
+    if not spans:
+        return 0, []
+    first_start, first_stop = spans[0]
+    lowest = min(start for start, _ in spans if start == first_start or _near(start, first_stop))
+    base = lowest // SECTOR_BYTES * SECTOR_BYTES
+    ranges = [
+        [start - base, min(stop - base, protocol.FETCH_SPAN) - (start - base)]
+        for start, stop in spans
+        if 0 <= start - base < protocol.FETCH_SPAN
+    ]
+    return base // SECTOR_BYTES, ranges[: protocol.MAX_FETCH_RANGES]
+
+
+def _near(start: int, stop: int) -> bool:
+    return stop - start <= protocol.FETCH_SPAN - SECTOR_BYTES

@@ -1,0 +1,129 @@
+"""Copies a file from the cap's card: resumed where an earlier try ended, and verified."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+from eegcap import log
+from eegcap.errors import EegcapError
+from eegcap.link.card_files import check_file_name, list_files
+from eegcap.link.connection import Connection
+from eegcap.link.ranges import Ranges, Span
+from eegcap.link.results import Pulled
+from eegcap.link.session import Session
+from eegcap.output import Progress, check_output
+from eegcap_fw.log_format import FILE_SUFFIX, MAX_BLOCK_SECTORS, SECTOR_BYTES
+from eegcap_fw.protocol import FETCH_SPAN
+
+_BLOCK_BYTES = MAX_BLOCK_SECTORS * SECTOR_BYTES
+
+
+async def pull(
+    session: Session, name: str, path: Path, overwrite: bool, progress: Progress
+) -> Pulled:
+    name, size = await _look_up(session, name)
+    if path.is_dir():
+        path = path / name
+    check_output(path, overwrite)
+    partial = path.with_name(path.name + ".part")
+    partial.touch()
+    with partial.open("r+b") as file:
+        copy = _Copy(session, name, file, lambda done: progress(done, size))
+        resumed = await copy.resume(size)
+        await copy.download(resumed, size)
+        damaged: list[Span] = []
+        if name.upper().endswith(FILE_SUFFIX) and (damaged := await _find_damage(file)):
+            # What is bad a second time is bad on the card.
+            for start, stop in damaged:
+                await copy.download(start, stop)
+            damaged = await _find_damage(file)
+        await asyncio.to_thread(os.fsync, file.fileno())
+    check_output(path, overwrite)
+    os.replace(partial, path)
+    return Pulled(
+        path=path,
+        size_bytes=size,
+        resumed_bytes=resumed,
+        damaged=[(start, stop - start) for start, stop in damaged],
+    )
+
+
+async def _look_up(session: Session, name: str) -> tuple[str, int]:
+    check_file_name(name)
+    for file in await session.retry(
+        lambda connection: list_files(connection, name.upper(), pages=1)
+    ):
+        if file["name"].upper() == name.upper():
+            return file["name"], file["size"]
+    raise EegcapError(f"the card has no {name}: `eegcap ls` lists its recordings")
+
+
+class _Copy:
+    def __init__(
+        self, session: Session, name: str, file: BinaryIO, report: Callable[[int], None]
+    ) -> None:
+        self._session = session
+        self._name = name
+        self._file = file
+        self._report = report
+
+    async def resume(self, size: int) -> int:
+        """Keep an earlier try if its two ends match the card: names are reused after `rm`."""
+        kept = self._file.seek(0, os.SEEK_END) // SECTOR_BYTES * SECTOR_BYTES
+        if kept > size:
+            kept = 0
+        for start in {0, kept - SECTOR_BYTES} if kept else ():
+            self._file.seek(start)
+            if self._file.read(SECTOR_BYTES) != await self._read(start, start + SECTOR_BYTES):
+                kept = 0
+        self._file.truncate(kept)
+        return kept
+
+    async def download(self, start: int, stop: int) -> None:
+        for at in range(start, stop, FETCH_SPAN):
+            data = await self._read(at, min(at + FETCH_SPAN, stop), report=True)
+            self._file.seek(at)
+            self._file.write(data)
+            self._file.flush()
+
+    async def _read(self, start: int, stop: int, report: bool = False) -> bytes:
+        data, have = bytearray(stop - start), Ranges()
+
+        def sink(position: int, piece: bytes) -> None:
+            if start <= position <= stop - len(piece):
+                data[position - start : position - start + len(piece)] = piece
+                have.add(position, position + len(piece))
+                if report:
+                    self._report(start + sum(high - low for low, high in have.spans()))
+
+        async def fetch_all(connection: Connection) -> None:
+            failures = 0
+            while missing := have.missing(start, stop):
+                fetch = await connection.fetch(missing, sink, file=self._name)
+                failures += fetch.exhausted and have.missing(start, stop) == missing
+                if failures == 3:
+                    raise EegcapError(
+                        f"the cap can't read {self._name} at byte {missing[0][0]:,}: try again, "
+                        "or put the card in this computer and use `eegcap recover`"
+                    )
+
+        await self._session.retry(fetch_all)
+        return bytes(data)
+
+
+async def _find_damage(file: BinaryIO) -> list[Span]:
+    """The stretches that are in no block with a good CRC."""
+
+    def scan() -> list[Span]:
+        bad, at = Ranges(), 0
+        file.seek(0)
+        while data := file.read(_BLOCK_BYTES):
+            if not (size := log.block_size(data)):
+                size = min(len(data), SECTOR_BYTES)
+                bad.add(at, at + size)
+            at = file.seek(at + size)
+        return bad.spans()
+
+    return await asyncio.to_thread(scan)
