@@ -135,6 +135,34 @@ class Cascade:
         self._fetch(True)
         return [value for chip in self.chips for value in chip._microvolts()]
 
+    def lead_off(self) -> "dict[str, Any]":
+        found = self._first.lead_off()
+        for chip in self.chips[1:]:
+            more = chip.lead_off()
+            found["p"] += more["p"]
+            found["n"] += more["n"]
+        return found
+
+    def temperature(self) -> "list[float]":
+        """Each chip's, in °C."""
+        return self._in_turn(ADS1299.temperature)
+
+    def supplies(self) -> "list[tuple[float, float]]":
+        """Each chip's analog and digital supplies, in volts."""
+        return self._in_turn(ADS1299.supplies)
+
+    def _in_turn(self, monitor: "Any") -> "list[Any]":
+        """A monitor starts and stops its own chip, so all must start afresh to be in step."""
+        running = self.running
+        self.stop()
+        if not self._configured:
+            self.configure()
+        try:
+            return [monitor(chip) for chip in self.chips]
+        finally:
+            if running:
+                self.start()
+
     def _together(self, action: "Any") -> None:
         """Without a START pin, every chip must hear the same command to convert in step."""
         self._first.wake()

@@ -1,6 +1,6 @@
 """The chip's monitors, loaded on first use."""
 
-from .registers import CH1SET, CONFIG3, LOFF_STATP
+from .registers import CH1SET, CONFIG3, CONFIG4, LOFF_STATP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +14,8 @@ _TEMPERATURE = 4
 
 def lead_off(chip: "ADS1299") -> "dict[str, Any]":
     registers = chip.read_registers()
+    if not (registers[CONFIG4] | registers[CONFIG3]) & 0x02:  # they would all seem to be on
+        raise ValueError("nothing watches the leads: set lead_off_comparators and lead_off_p")
     positive, negative = (
         [bool(registers[address] >> channel & 1) for channel in range(chip.channels)]
         for address in (LOFF_STATP, LOFF_STATP + 1)

@@ -32,7 +32,7 @@ _INPUTS = (
 )
 
 # Name, address, lowest bit, values in the order of their codes, default.
-_CHIP_FIELDS = (
+_CHIP_FIELDS: "Any" = (
     ("rate", 0x01, 0, (16000, 8000, 4000, 2000, 1000, 500, 250), 250),
     ("clock_output", 0x01, 5, _FLAG, False),
     ("daisy_chain", 0x01, 6, (True, False), True),

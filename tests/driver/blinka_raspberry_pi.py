@@ -11,8 +11,9 @@ from types import SimpleNamespace
 
 os.environ.update(BLINKA_FORCEBOARD="RASPBERRY_PI_4B", BLINKA_FORCECHIP="BCM2XXX")
 
-import Adafruit_PureIO.spi  # noqa: E402
-from support.chip_bench import Bench, counting_source  # noqa: E402
+import Adafruit_PureIO.spi
+
+from support.chip_bench import Bench, counting_source
 
 bench = Bench(int(sys.argv[1]), source=counting_source)
 OUTPUTS = {5: bench.cs, 6: bench.selects[-1], 23: bench.reset}
@@ -75,9 +76,9 @@ from adafruit_blinka.microcontroller.generic_linux import raspberry_pi_pin  # no
 raspberry_pi_pin._find_chip = lambda offset: 0
 
 import board  # noqa: E402
-import micropython  # noqa: E402
 from digitalio import DigitalInOut  # noqa: E402
 
+import micropython  # noqa: E402
 from ads1299.busio_adapter import from_busio  # noqa: E402
 
 spi = board.SPI()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support.chip_bench import Bench, counting_source
 
 RDATA = b"\x12" + bytes(27)

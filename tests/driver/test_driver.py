@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.chip_bench import Bench, counting_source
 
 from ads1299 import ADS1299Error, encode_settings, registers_match
+from support.chip_bench import Bench, counting_source
 
 
 @pytest.fixture
@@ -151,6 +151,8 @@ def test_monitors_leave_the_chip_as_it_was(bench):
 
 def test_dc_lead_off_finds_the_loose_leads(bench):
     chip = bench(options={"electrodes_off": [3], "bias_off": True}).driver()
+    with pytest.raises(ValueError, match="set lead_off_comparators"):
+        chip.lead_off()
     chip.configure(lead_off_p=True, lead_off_comparators=True, bias_lead_off=True)
     assert chip.lead_off() == {"p": [n == 2 for n in range(8)], "n": [False] * 8, "bias": True}
     frame = bytearray(27)
@@ -237,6 +239,20 @@ def test_two_chips_convert_in_step(bench, pins):
     assert chips.settings["gain"][15] == 1 and chips.frame_size == 54
     chips.start()
     assert np.abs(chips.read_microvolts()).max() < 100
+
+
+@pytest.mark.parametrize("pins", [True, False])
+def test_two_chips_are_still_in_step_after_their_monitors(bench, pins):
+    board = bench(2, options={"electrodes_off": [10]})
+    board.chips[1].analog.celsius = 50
+    chips = board.driver(pins)
+    assert np.ravel(chips.supplies()) == pytest.approx([5, 3.3] * 2, rel=0.01)
+    chips.configure(lead_off_p=True, lead_off_comparators=True)
+    chips.start()
+    assert chips.temperature() == pytest.approx([31, 50], abs=2)
+    assert chips.lead_off()["p"] == [n == 9 for n in range(16)]
+    chips.read()
+    assert board.chips[0].converted_at == board.chips[1].converted_at
 
 
 def test_a_missing_second_chip_is_named(bench):

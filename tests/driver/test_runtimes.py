@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support.chip_bench import Bench, counting_source
 
 from eegcap.sim.interpreter import micropython_command
+from support.chip_bench import Bench, counting_source
 
 TESTS = Path(__file__).resolve().parents[1]
 ROOT = TESTS.parent
