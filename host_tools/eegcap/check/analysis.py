@@ -23,6 +23,12 @@ class Noise:
     edges: list[float]
 
 
+def mean_of_rows(microvolts: Floats) -> Floats:
+    """NaN for a channel that has no unclipped sample."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(microvolts, axis=1) / (~np.isnan(microvolts)).sum(axis=1)
+
+
 def measure_noise(microvolts: Floats, step: float, bins: int = 17) -> Noise:
     """`step` is one code. Each bin holds equally many codes, or the histogram would be a comb."""
     values = microvolts[~np.isnan(microvolts)]
@@ -42,6 +48,8 @@ def measure_noise(microvolts: Floats, step: float, bins: int = 17) -> Noise:
 
 def measure_square_wave(values: Floats, rate: float) -> tuple[float, float]:
     """One channel's step from level to level, and its frequency. Both are 0 if it has no wave."""
+    if np.isnan(values).all():
+        return 0.0, 0.0
     middle = np.nanpercentile(values, [10, 90]).mean()
     centred = values - middle
     with np.errstate(invalid="ignore"):
@@ -67,7 +75,7 @@ def sinc3_gain(hertz: float, rate: float) -> float:
 def strongest_hertz(values: Floats, rate: float, low: float, high: float) -> float:
     """The frequency of the strongest line in a band, over all channels."""
     padded = 16 * values.shape[1]
-    centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    centred = np.nan_to_num(values - mean_of_rows(values)[:, None])
     power = (np.abs(np.fft.rfft(centred * np.hanning(values.shape[1]), padded)) ** 2).sum(axis=0)
     hertz = np.fft.rfftfreq(padded, 1 / rate)
     band = (hertz >= low) & (hertz <= high)
@@ -75,13 +83,17 @@ def strongest_hertz(values: Floats, rate: float, low: float, high: float) -> flo
 
 
 def sine_peak_to_peak(values: Floats, rate: float, hertz: float) -> Floats:
-    """Each channel's sine at this frequency, as it was before the chip's decimation filter."""
-    present = ~np.isnan(values).any(axis=0)
-    angle = 2 * np.pi * hertz / rate * np.flatnonzero(present)
-    weight = np.sqrt(np.hanning(values.shape[1])[present])[:, None]
-    terms = np.column_stack([np.cos(angle), np.sin(angle), np.ones_like(angle)])
-    fit = np.linalg.lstsq(terms * weight, values[:, present].T * weight, rcond=None)[0]
-    return 2 * np.hypot(fit[0], fit[1]) / sinc3_gain(hertz, rate)
+    """Each channel's sine at this frequency, before the decimation filter. NaN if it is flat."""
+    angle = 2 * np.pi * hertz / rate * np.arange(values.shape[1])
+    weight = np.sqrt(np.hanning(len(angle)))
+    terms = np.column_stack([np.cos(angle), np.sin(angle), np.ones_like(angle)]) * weight[:, None]
+    sizes = np.full(len(values), np.nan)
+    for row, signal in enumerate(values):
+        present = ~np.isnan(signal)
+        if present.mean() > 0.5 and np.ptp(signal[present]) > 0:
+            fit = np.linalg.lstsq(terms[present], (signal * weight)[present], rcond=None)[0]
+            sizes[row] = 2 * np.hypot(fit[0], fit[1])
+    return sizes / sinc3_gain(hertz, rate)
 
 
 def rejection_db(before: ArrayLike, after: ArrayLike) -> NDArray[np.float64]:
@@ -121,6 +133,7 @@ def parse_ohms(text: str) -> float:
         whole, found, fraction = bare.partition(prefix)
         if found:
             bare, size = whole.strip() + (f".{fraction}" if fraction else ""), factor
+            break
     try:
         ohms = float(bare) * size
     except ValueError:
