@@ -36,10 +36,9 @@ TAG_STORED = 0x40  # plus 1 to 63: that many frames, 3 big-endian bytes a channe
 TAG_PACKED = 0x80  # plus 1 to 63: that many frames, Rice coded
 MAX_RECORD_FRAMES = 63
 
-# A predictor record has these fields for each channel: six reflection coefficients, two
-# neighbour weights and the first Rice parameter.
-PREDICTOR_FIELD_BITS = b"\x08\x08\x06\x06\x06\x05\x06\x06\x05"
-PREDICTOR_CHANNEL_BYTES = 7
+# A predictor record has two filters, each of signed reflection coefficients, then a u16 for each
+# channel. From the top: its filter (1 bit), two weights plus 12 (5 each), its Rice parameter (5).
+PREDICTOR_ORDER = 6
 
 IDLE_STATUS = b"\xc0\x00\x00"  # in force at the start of each block
 CHANNELS_PER_CHIP = 8

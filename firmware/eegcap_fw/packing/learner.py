@@ -1,6 +1,8 @@
 """Learns the packer's coefficients, from a short window of one channel at a time.
 
-The log states the coefficients, so nothing here is part of its format.
+Channels share two filters, which makes a block's predictor record short and learning quick: one
+for those that a tone such as mains hum rules, and one for the rest. The log states the
+coefficients, so nothing here is part of its format.
 
 Viper's words have 32 or 64 bits, and a load through ptr32 extends no sign. So arrays hold each
 value plus _BIAS, and signals are scaled until no sum can pass 31 bits.
@@ -11,174 +13,204 @@ from array import array
 import micropython
 from micropython import const
 
-from eegcap_fw.log_format import PREDICTOR_FIELD_BITS
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from eegcap_fw.packing.viper_types import ptr8, ptr32
+    from viper_types import ptr32
 
 # The window has four rows: a channel's steps, what its own past leaves unexplained of them,
 # and the same for the two channels before it.
-WINDOW_FRAMES = const(32)
-WINDOW_BIAS = const(1 << 27)
-_BIAS = const(WINDOW_BIAS)
-_OWN = const(WINDOW_FRAMES)
-_NEAR = const(2 * WINDOW_FRAMES)
-_FAR = const(3 * WINDOW_FRAMES)
-_WINDOW_WORDS = const(4 * WINDOW_FRAMES)
+_FRAMES = const(32)
+_BIAS = const(1 << 27)
+_OWN = const(_FRAMES)
+_NEAR = const(2 * _FRAMES)
+_FAR = const(3 * _FRAMES)
+_WINDOW_WORDS = const(4 * _FRAMES)
 
 _ORDER = const(6)
-COEFFICIENTS = const(8)  # a channel: _ORDER reflection coefficients, then two weights
-_ONE = const(4096)  # a reflection coefficient of 1, or a weight of 2
-_MEMORY = const(8)  # windows that a coefficient is averaged over
+_FILTER_WORDS = const(2 * _ORDER)
+_ONE = const(4096)
+_TONAL = const(_ONE // 4)  # the most of its power that a tonal channel leaves unexplained
+
+# Windows that each kind of value is averaged over.
+_FILTER_MEMORY = const(8)
+_WEIGHT_MEMORY = const(5)
+_TONE_MEMORY = const(3)
+
+_EAGER_ROUNDS = const(2)
+_REST_FRAMES = const(80)  # between later windows, since learning costs as much as packing
 
 
 class Learner:
     def __init__(self, channels: int) -> None:
         self.window = array("i", [_BIAS] * _WINDOW_WORDS)
-        # Signed bytes, rounded to the bits that the predictor record has for them.
-        self.coefficients = bytearray(channels * COEFFICIENTS)
         self.channel = 0  # whose window is being filled
-        self._averages = array("i", [_BIAS] * (channels * COEFFICIENTS))
-        self._channels = channels
-        self._windows = 1  # in this channel's averages, with the one being filled
+        # As the predictor record has them: the filters, and each channel's upper 11 bits.
+        self.reflections = bytearray(_FILTER_WORDS)
+        self.choices = array("i", [_choice(False, 0, 0)] * channels)
+        self._filters = array("i", [0] * _FILTER_WORDS)
+        self._filter_windows = bytearray(2)
+        self._averages = array("i", [0] * (3 * channels))  # of near, far and unexplained
+        self._rounds = 1
 
-    def learn(self) -> None:
-        """Learn from the full window, and turn to the next channel."""
-        first = self.channel * COEFFICIENTS
-        window, averages, windows = self.window, self._averages, self._windows
-        _fit_neighbours(window, averages, self.coefficients, first + _ORDER, windows)
-        _fit_past(window, averages, self.coefficients, first, windows)
-        self.channel += 1
-        if self.channel == self._channels:
-            self.channel = 0
-            self._windows = min(windows + 1, _MEMORY)
-        elif windows == 1:
+    def learn(self) -> int:
+        """Learn from the full window, and turn to the next channel. Returns frames to rest."""
+        window, channel, rounds = self.window, self.channel, self._rounds
+        _rescale(window, _OWN, _WINDOW_WORDS, 12)
+        _fit_neighbours(window)
+        averages, memory = self._averages, min(rounds, _WEIGHT_MEMORY)
+        near = _blend(averages, 3 * channel, window[_NEAR] - _BIAS, memory)
+        far = _blend(averages, 3 * channel + 1, window[_FAR] - _BIAS, memory)
+        tonal = False
+        if _rescale(window, 0, _FRAMES, 17) > 1:  # a flat channel would only dilute a filter
+            unexplained = _fit_past(window)
+            memory = min(rounds, _TONE_MEMORY)
+            tonal = _blend(averages, 3 * channel + 2, unexplained, memory) < _TONAL
+            self._update_filter(int(tonal))
+        self.choices[channel] = _choice(tonal, near, far)
+        self.channel = (channel + 1) % len(self.choices)
+        if not self.channel:
+            self._rounds = min(rounds + 1, _WEIGHT_MEMORY)
+        elif rounds == 1:
             # Channels share their hum, so this is a better first guess than none.
-            for index in range(first + COEFFICIENTS, len(self.coefficients)):
-                self.coefficients[index] = self.coefficients[index - COEFFICIENTS]
+            for later in range(channel + 1, len(self.choices)):
+                self.choices[later] = self.choices[channel]
+        return _REST_FRAMES if rounds > _EAGER_ROUNDS else 0
+
+    def _update_filter(self, which: int) -> None:
+        memory = self._filter_windows[which] = min(self._filter_windows[which] + 1, _FILTER_MEMORY)
+        for stage in range(_ORDER):
+            index = which * _ORDER + stage
+            average = _blend(self._filters, index, self.window[_NEAR + stage] - _BIAS, memory)
+            self.reflections[index] = min(average + 16 >> 5, 127) & 0xFF
+
+
+def _blend(averages: array, index: int, estimate: int, memory: int) -> int:
+    averages[index] += (estimate - averages[index] + (memory >> 1)) // memory
+    return averages[index]
+
+
+def _choice(tonal: bool, near: int, far: int) -> int:
+    return tonal << 10 | (near + 128 >> 8) + 12 << 5 | (far + 128 >> 8) + 12
 
 
 @micropython.viper
-def _rescale(window: ptr32, start: int, stop: int, bits: int):
-    """Scale a range of the window so that its largest magnitude has `bits` bits."""
+def _rescale(window: ptr32, start: int, stop: int, bits: int) -> int:
+    """Scale part of the window until its largest magnitude has `bits` bits. Returns about that."""
+    window = ptr32(4 * start + int(window))
+    stop -= start
     peak = 1
-    index = start
-    while index < stop:
-        value = window[index] - _BIAS
-        peak |= value ^ (value >> 31)
-        index += 1
+    for index in range(stop):
+        start = window[index] - _BIAS
+        peak = start >> 31 ^ start | peak
     up = 0
     down = 0
     while peak >> down >> bits:
         down += 1
     while not peak << up + 1 >> bits:
         up += 1
-    while start < stop:
-        window[start] = (window[start] - _BIAS << up >> down) + _BIAS
-        start += 1
+    while stop:
+        window[0] = (window[0] - _BIAS << up >> down) + _BIAS
+        window = ptr32(int(window) + 4)
+        stop -= 1
+    return peak
 
 
 @micropython.viper
-def _average(averages: ptr32, coefficients: ptr8, index: int, estimate: int, windows: int) -> int:
-    """Take an estimate into a coefficient's average. Returns the coefficient, in 128ths."""
-    if estimate > _ONE:
-        estimate = _ONE
-    elif estimate < -_ONE:
-        estimate = -_ONE
-    average = averages[index] - _BIAS
-    average += (estimate - average + (windows >> 1)) // windows
-    averages[index] = average + _BIAS
-    unused = 8 - ptr8(PREDICTOR_FIELD_BITS)[index & COEFFICIENTS - 1]
-    coefficient = (average >> 4 + unused) + 1 >> 1 << unused
-    if coefficient > 127:
-        coefficient -= 1 << unused
-    coefficients[index] = coefficient
-    return coefficient
+def _fit_past(row: ptr32) -> int:
+    """Burg's method on the first row, which a stage at most doubles.
 
-
-@micropython.viper
-def _fit_past(window_array, averages, coefficients, first: int, windows: int):
-    """Burg's method. Each stage is fitted to what the rounded stages before it leave."""
-    _rescale(window_array, 0, WINDOW_FRAMES, 17)  # a stage at most doubles it
-    forward = ptr32(window_array)
-    backward = ptr32(int(forward) + 4 * _OWN)  # the neighbours are done with this row
-    index = 0
-    while index < WINDOW_FRAMES:
-        backward[index] = forward[index]
-        index += 1
+    Leaves the reflection coefficients in the third. Returns the share of power unexplained.
+    """
+    ahead = 0  # early, so as to get a register
+    behind = 0
+    window = row
+    for index in range(_FRAMES):
+        window[index + _OWN] = window[index]
+    # The backward errors are in the second row, and move along with the forward ones.
+    unexplained = _ONE
     peak = 1 << 16
-    stage = 0
-    while stage < _ORDER:
-        forward = ptr32(int(forward) + 4)
-        count = WINDOW_FRAMES - 1 - stage
+    for stage in range(_ORDER):
         shift = 0
         while peak >> shift >> 10:
             shift += 1
         product = 0
         power = 0
-        index = 0
-        while index < count:
-            ahead = forward[index] - _BIAS >> shift
-            behind = backward[index] - _BIAS >> shift
+        row = ptr32(4 * stage + int(window))
+        left = _FRAMES - 1 - stage
+        done = 0
+        while left:
+            ahead = row[1] - _BIAS >> shift
+            behind = row[_OWN] - _BIAS >> shift
             # Without a taper, the phase of the hum at the window's ends would bias the fit.
-            taper = (index + 1) * (count - index) >> 4
-            product += ahead * behind * taper
-            power += (ahead * ahead + behind * behind) * taper
-            index += 1
-        estimate = product // ((power >> 13) + 1)
-        reflection = int(_average(averages, coefficients, first + stage, estimate, windows))
-        stage += 1
-        if stage == _ORDER:
-            break
+            done += 1
+            taper = done * left >> 4
+            product = ahead * behind * taper + product
+            power = (ahead * ahead + behind * behind) * taper + power
+            row = ptr32(int(row) + 4)
+            left -= 1
+        reflection = product // ((power >> 13) + 1)
+        if reflection > _ONE:
+            reflection = _ONE
+        elif reflection < -_ONE:
+            reflection = -_ONE
+        window[_NEAR + stage] = reflection + _BIAS
+        unexplained = (_ONE - (reflection * reflection >> 12)) * unexplained >> 12
+        reflection >>= 5
         peak = 0
-        index = 0
-        while index < count:
-            ahead = forward[index] - _BIAS
-            behind = backward[index] - _BIAS
-            value = ahead - (reflection * behind >> 7)
-            behind -= reflection * ahead >> 7
-            forward[index] = value + _BIAS
-            backward[index] = behind + _BIAS
-            peak |= value ^ (value >> 31) | behind ^ (behind >> 31)
-            index += 1
+        while done and stage < _ORDER - 1:
+            row = ptr32(int(row) - 4)
+            ahead = row[1] - _BIAS
+            behind = row[_OWN] - _BIAS
+            value = ahead - (behind * reflection >> 7)
+            behind -= ahead * reflection >> 7
+            row[1] = value + _BIAS
+            row[_OWN + 1] = behind + _BIAS
+            peak = (behind >> 31 ^ behind) | (value >> 31 ^ value) | peak
+            done -= 1
+    return unexplained
 
 
 @micropython.viper
-def _fit_neighbours(window_array, averages, coefficients, first: int, windows: int):
-    """Least squares over the two channels before this one."""
-    _rescale(window_array, _OWN, _WINDOW_WORDS, 12)
-    window = ptr32(window_array)
+def _fit_neighbours(row: ptr32):
+    """Least squares over the two channels before. Leaves each weight at the start of its row."""
+    own = 0  # early, so as to get a register
+    near = 0
+    window = row
+    own_power = 0
     near_power = 0
     far_power = 0
     shared = 0
     near_product = 0
     far_product = 0
-    own_power = 0
-    index = 0
-    while index < WINDOW_FRAMES:
-        own = window[index + _OWN] - _BIAS
-        near = window[index + _NEAR] - _BIAS
-        far = window[index + _FAR] - _BIAS
-        own_power += own * own
-        near_power += near * near
-        far_power += far * far
-        shared += near * far
-        near_product += own * near
-        far_product += own * far
-        index += 1
+    for _ in range(_FRAMES):
+        own = row[_OWN] - _BIAS
+        near = row[_NEAR] - _BIAS
+        far = row[_FAR] - _BIAS
+        own_power = own * own + own_power
+        near_power = near * near + near_power
+        far_power = far * far + far_power
+        shared = far * near + shared
+        near_product = near * own + near_product
+        far_product = far * own + far_product
+        row = ptr32(int(row) + 4)
     shift = 0
     while (own_power | near_power | far_power) >> shift >> 14:
         shift += 1
     # A little extra power keeps the weights small where a neighbour is flat or a twin.
-    extra = (own_power >> shift >> 6) + 2
+    extra = (own_power >> shift >> 4) + 2
     near_power = (near_power >> shift) + extra
     far_power = (far_power >> shift) + extra
     shared >>= shift
     near_product >>= shift
     far_product >>= shift
-    divisor = (near_power * far_power - shared * shared >> 11) + 1
+    divisor = (near_power * far_power - shared * shared >> 12) + 1
     near = (near_product * far_power - far_product * shared) // divisor
     far = (far_product * near_power - near_product * shared) // divisor
-    _average(averages, coefficients, first, near, windows)
-    _average(averages, coefficients, first + 1, far, windows)
+    for index in range(_NEAR, _WINDOW_WORDS, _FRAMES):
+        # The record has room for -12 to 19 sixteenths.
+        if near < -12 << 8:
+            near = -12 << 8
+        elif near > 19 << 8:
+            near = 19 << 8
+        window[index] = near + _BIAS
+        near = far

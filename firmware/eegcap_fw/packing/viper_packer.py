@@ -2,6 +2,9 @@
 
 Viper's words have 32 or 64 bits, and a load through ptr32 extends no sign. So a value that may
 be negative is only right in its low 32 bits, and every result is masked out of those.
+
+Viper keeps only a function's first two or three variables in registers, arguments first, and
+evaluates left to right in one more. So the hot loop reuses a few names in long chains.
 """
 
 from array import array
@@ -9,20 +12,20 @@ from array import array
 import micropython
 from micropython import const
 
-from eegcap_fw.log_format import PREDICTOR_FIELD_BITS, TAG_PACKED, TAG_PREDICTOR, TAG_STORED
+from eegcap_fw.log_format import TAG_PREDICTOR
 from eegcap_fw.packing import SLACK_BYTES  # noqa: F401
-from eegcap_fw.packing.learner import WINDOW_BIAS, WINDOW_FRAMES, Learner
+from eegcap_fw.packing.learner import Learner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from eegcap_fw.packing.viper_types import ptr8, ptr32
+    from viper_types import ptr8, ptr32
 
 # The words of one channel's state.
 _PREVIOUS = const(0)  # the last code, in offset binary
 _STEPS = const(1)  # the last _ORDER differences, newest first
 _TAPS = const(7)  # what each of them is multiplied by, in 1024ths
-_NEAR_WEIGHT = const(13)  # in 64ths
-_FAR_WEIGHT = const(14)
+_NEXT_WEIGHT = const(13)  # of its surprise in the next channel's prediction, in 64ths
+_SECOND_WEIGHT = const(14)  # and in that of the channel after
 _LEVEL = const(15)  # about 8 times the mean of what is coded
 _RICE = const(16)
 _SURPRISE = const(17)  # the last step, less what the channel's past foretold
@@ -39,10 +42,19 @@ _FILLED = const(2)  # frames in the learner's window
 _SAVED = const(3)  # bytes that packing has saved in this block, plus _SAVED_BIAS
 _CHANNELS = const(4)
 _STRIDE = const(5)
+_PUPIL = const(6)  # the channel that the learner is at
+_REST = const(7)  # frames to let pass before its next window
+_RECORD_FRAMES = const(8)
 _SAVED_BIAS = const(1 << 16)
+_GRACE_BYTES = const(12)  # a channel, that packing may lose before a block turns to storing
 
+# As in log_format and learner: only a module's own constants are folded into its machine code.
+_TAG_STORED = const(0x40)
+_TAG_PACKED = const(0x80)
+_WINDOW_FRAMES = const(32)
+_WINDOW_BIAS = const(1 << 27)
 _ORDER = const(6)
-_COEFFICIENTS = const(8)
+
 _WARM_FRAMES = const(7)
 _PLAIN_ZEROS = const(6)  # from here on, each zero doubles the range of a Rice code
 _MAX_FIRST_RICE = const(22)
@@ -64,96 +76,97 @@ class Packer:
         self.position = 0
         self._frames = frames
         self._block = block
-        self._record_frames = _RECORD_SAMPLES // max(channels, 4)
         self._learner = Learner(channels)
-        self._shared = array("i", (0, 0, 0, 0, channels, stride))
+        record_frames = _RECORD_SAMPLES // max(channels, 4)
+        self._shared = array("i", (0, 0, 0, 0, channels, stride, 0, 0, record_frames))
         self._states = array("i", [0] * (channels * _STATE_WORDS))
         for channel in range(channels):
             state = channel * _STATE_WORDS
             offset = chip_offsets[channel // chip_channels] + 3 * (channel % chip_channels)
             self._states[state + _OFFSET] = offset
-            self._states[state + _FIRST_RICE] = 12
+            self._states[state + _FIRST_RICE] = 14
 
     def begin(self, position: int) -> int:
         """Start a block's prediction. Returns the position after the predictor record."""
         self._block[position] = TAG_PREDICTOR
+        learner = self._learner
         self.position = _begin(
-            self._states, self._block, position + 1, self._learner.coefficients, self._shared
+            self._states,
+            self._block,
+            position + 1,
+            learner.reflections,
+            learner.choices,
+            self._shared,
         )
         return self.position
 
+    @micropython.viper
     def pack(self, slot: int, count: int, position: int, limit: int) -> int:
         """Write as many of `count` frames from `slot` on as fit before `limit`; say how many."""
-        shared, learner = self._shared, self._learner
-        left = count
-        while left and position < limit:
-            asked = left if left < self._record_frames else self._record_frames
+        shared = ptr32(self._shared)
+        shared[_POSITION] = position
+        packed = 0
+        while True:
+            asked = count - packed
+            if asked > shared[_RECORD_FRAMES]:
+                asked = shared[_RECORD_FRAMES]
             frames = -1
             if shared[_SAVED]:
-                tag = TAG_PACKED
-                frames = _pack(
-                    self._states, self._block, self._frames, shared, learner.window,
-                    learner.channel, slot, asked, position + 1, limit,
-                )  # fmt: skip
-                if shared[_FILLED] == WINDOW_FRAMES:
-                    shared[_FILLED] = 0
-                    learner.learn()
+                frames = int(_pack(self._states, 0, 0, self, slot + packed, asked, limit))
             if frames < 0:
-                tag = TAG_STORED
-                frames = _store(
-                    self._states, self._block, self._frames, shared,
-                    slot, asked, position + 1, limit,
-                )  # fmt: skip
-            if frames:
-                self._block[position] = tag + frames
-                position = shared[_POSITION]
-                slot += frames
-                left -= frames
-            if frames < asked:
+                frames = int(_store(self, slot + packed, asked, limit))
+            packed += frames
+            if shared[_FILLED] == _WINDOW_FRAMES:
+                self._learn()
+            if frames < asked or packed == count:
                 break
-        self.position = position
-        return count - left
+            _let_callbacks_run()
+        self.position = shared[_POSITION]
+        return packed
+
+    def _learn(self) -> None:
+        shared = self._shared
+        shared[_FILLED] = 0
+        _let_callbacks_run()
+        shared[_REST] = self._learner.learn()
+        shared[_PUPIL] = self._learner.channel
+
+
+def _let_callbacks_run() -> None:
+    """Bytecode looks for scheduled callbacks at each jump."""
+    for _ in range(1):
+        pass
 
 
 @micropython.viper
-def _begin(state: ptr32, block: ptr8, position: int, coefficients: ptr8, shared: ptr32) -> int:
+def _begin(
+    state: ptr32, block: ptr8, position: int, reflections: ptr8, choices: ptr32, shared: ptr32
+) -> int:
     """Reset each channel's state to the learner's coefficients, and write them down."""
-    widths = ptr8(PREDICTOR_FIELD_BITS)
-    bits = 0
-    held = 0
-    channel = 0
-    while channel < shared[_CHANNELS]:
+    for index in range(2 * _ORDER):
+        block[position] = reflections[index]
+        position += 1
+    for channel in range(shared[_CHANNELS]):
         if shared[_AGE] == _WARM_FRAMES:
             rice = state[_RICE]
             state[_FIRST_RICE] = rice if rice < _MAX_FIRST_RICE else _MAX_FIRST_RICE
         state[_PREVIOUS] = 0x800000
         state[_RICE] = _MAX_FIRST_RICE
-        field = 0
-        while field <= _COEFFICIENTS:
-            width = widths[field]
-            if field == _COEFFICIENTS:
-                value = state[_FIRST_RICE]
-            else:
-                value = coefficients[channel * _COEFFICIENTS + field]
-                signed = (value ^ 0x80) - 0x80
-                if field < _ORDER:
-                    state[_REFLECTIONS + field] = signed
-                    state[_TAPS + field] = 0
-                else:
-                    state[_NEAR_WEIGHT - _ORDER + field] = signed
-                value >>= 8 - width
-            bits = bits << width | value
-            held += width
-            if held >= 8:
-                held -= 8
-                block[position] = bits >> held
-                position += 1
-            field += 1
+        choice = choices[channel]
+        for index in range(_ORDER):
+            state[_TAPS + index] = 0
+            state[_REFLECTIONS + index] = (reflections[(choice >> 10) * _ORDER + index] ^ 128) - 128
+        if channel > 0:
+            ptr32(int(state) - _STATE_BYTES)[_NEXT_WEIGHT] = (choice >> 5 & 31) - 12 << 2
+        if channel > 1:
+            ptr32(int(state) - 2 * _STATE_BYTES)[_SECOND_WEIGHT] = (choice & 31) - 12 << 2
+        block[position] = choice << 5 | state[_FIRST_RICE]
+        block[position + 1] = choice >> 3
+        position += 2
         state = ptr32(int(state) + _STATE_BYTES)
-        channel += 1
     shared[_AGE] = 0
     shared[_FILLED] = 0
-    shared[_SAVED] = _SAVED_BIAS
+    shared[_SAVED] = _SAVED_BIAS + _GRACE_BYTES * shared[_CHANNELS]
     return position
 
 
@@ -183,143 +196,166 @@ def _warm_up(state: ptr32, channels: int, order: int):
 
 
 @micropython.viper
-def _pack(
-    states, block_buffer, frames: ptr8, shared: ptr32, window: ptr32,
-    pupil: int, slot: int, count: int, position: int, limit: int,
-) -> int:  # fmt: skip
-    """Write a packed record's payload. Returns the frames that fit, or -1 if they don't shrink."""
-    block = ptr8(block_buffer)
-    channels = shared[_CHANNELS]
-    first_state = int(ptr32(states))
-    end_state = first_state + channels * _STATE_BYTES
-    frame = int(frames) + slot * shared[_STRIDE]
-    bias = int(WINDOW_BIAS)
-    window_frames = int(WINDOW_FRAMES)
-    start = position
-    end = position  # of the frames that fit
-    spare = 0  # bits of its last byte that they leave
-    bits = 0  # the low `held` of them are yet to be written
-    held = 0
+def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, limit: int) -> int:
+    """Write a packed record. Returns the frames that fit, or -1 if they don't shrink.
+
+    `step` and `value` are arguments only so that they get registers.
+    """
+    shared = ptr32(packer._shared)
+    block = ptr8(packer._block)
+    frame = int(ptr8(packer._frames)) + slot * shared[_STRIDE]
+    first_state = int(state)
+    end_state = first_state + shared[_CHANNELS] * _STATE_BYTES
+    start = shared[_POSITION]
+    out = ptr8(int(block) + start)
+    bits = 0  # a word on its way to `out`, led by the tag's place
+    free = 24  # of its 32 bits
+    end = 0  # in bits, of the frames that fit
+    learning = 0 if shared[_REST] else 1
+    window = ptr32(packer._learner.window) if learning else shared
     packed = 0
     while packed < count:
-        near = 0
-        far = 0
+        near = 32  # what the channels before foretell of this one, in 64ths, and of the next
+        far = 32
         state = ptr32(first_state)
-        while int(state) != end_state:
-            source = ptr8(frame + state[_OFFSET])
-            value = ((source[0] ^ 0x80) << 8 | source[1]) << 8 | source[2]
-            step = value - state[_PREVIOUS]
-            state[_PREVIOUS] = value
+        while True:
+            value = state[_STEPS + 5] * state[_TAPS + 5] + 512
+            step = state[_STEPS + 4]
+            state[_STEPS + 5] = step
+            value = state[_TAPS + 4] * step + value
+            step = state[_STEPS + 3]
+            state[_STEPS + 4] = step
+            value = state[_TAPS + 3] * step + value
+            step = state[_STEPS + 2]
+            state[_STEPS + 3] = step
+            value = state[_TAPS + 2] * step + value
+            step = state[_STEPS + 1]
+            state[_STEPS + 2] = step
+            value = state[_TAPS + 1] * step + value
+            step = state[_STEPS]
+            state[_STEPS + 1] = step
+            value = (state[_TAPS] * step + value >> 10 ^ 0x200000) & 0x3FFFFF
 
-            value = (
-                state[_STEPS] * state[_TAPS]
-                + state[_STEPS + 1] * state[_TAPS + 1]
-                + state[_STEPS + 2] * state[_TAPS + 2]
-                + state[_STEPS + 3] * state[_TAPS + 3]
-                + state[_STEPS + 4] * state[_TAPS + 4]
-                + state[_STEPS + 5] * state[_TAPS + 5]
-            )
-            state[_STEPS + 5] = state[_STEPS + 4]
-            state[_STEPS + 4] = state[_STEPS + 3]
-            state[_STEPS + 3] = state[_STEPS + 2]
-            state[_STEPS + 2] = state[_STEPS + 1]
-            state[_STEPS + 1] = state[_STEPS]
-            state[_STEPS] = step
-            step += 0x200000 - ((value + 512 >> 10 ^ 0x200000) & 0x3FFFFF)
+            step = state[_OFFSET]
+            step += frame
+            step = ((ptr8(step)[0] ^ 0x80) << 8 | ptr8(step)[1]) << 8 | ptr8(step)[2]
+            state[_STEPS] = step - state[_PREVIOUS]
+            state[_PREVIOUS] = step
+            step = state[_STEPS] + 0x200000 - value
             state[_SURPRISE] = step
-            value = step - (near * state[_NEAR_WEIGHT] + far * state[_FAR_WEIGHT] + 32 >> 6)
-            far = near
-            near = step
-            value = (value << 1 ^ 0 - (value >> 23 & 1)) & 0xFFFFFF  # 0, -1, 1, -2 to 0, 1, 2, 3
+            value = step - (near >> 6)
+            near = state[_NEXT_WEIGHT] * step + far
+            far = state[_SECOND_WEIGHT] * step + 32
+            # 0, -1, 1, -2 to 0, 1, 2, 3
+            step = (value << 1 ^ -1) & 0xFFFFFF if value >> 23 & 1 else value << 1 & 0xFFFFFF
+            state[_LEVEL] = step - (state[_LEVEL] >> 3) + state[_LEVEL]
 
-            rice = state[_RICE]
-            level = state[_LEVEL]
-            level += value - (level >> 3)
-            state[_LEVEL] = level
-            level >>= rice + 3
-            if level > 1:
-                state[_RICE] = rice + 1
-            elif not level and rice:
-                state[_RICE] = rice - 1
-
-            width = value >> rice
-            if width < _PLAIN_ZEROS:
-                value -= width - 1 << rice  # leaves the low bits, led by a one
-                width += rice + 1
+            value = step >> state[_RICE]
+            if value < _PLAIN_ZEROS:
+                step = (1 - value << state[_RICE]) + step  # the low bits, led by a one
+                value = value + 1 + state[_RICE]  # from here on, the code's width
             else:
-                value -= _PLAIN_ZEROS - 2 << rice
-                width = _PLAIN_ZEROS + rice + 2
-                while value >> rice + 2:
+                rice = state[_RICE]
+                step -= _PLAIN_ZEROS - 2 << rice
+                value = _PLAIN_ZEROS + rice + 2
+                while step >> rice + 2:
                     rice += 1
-                    width += 2
-            while width > 25:  # with 7 bits held, a word has room for no more
-                width -= 1
-                bits <<= 1
-                held = held + 1 & 7
-                if not held:
-                    block[position] = bits
-                    position += 1
-            bits = bits << width | value
-            held += width
-            while held > 7:
-                held -= 8
-                block[position] = bits >> held
-                position += 1
-            state = ptr32(int(state) + _STATE_BYTES)
+                    value += 2
+                while value > 31:
+                    if not free:
+                        out[0] = bits >> 24
+                        out = ptr8(int(out) + 1)
+                        free = 8
+                    bits <<= 1
+                    free -= 1
+                    value -= 1
+            free -= value
+            if free & 32:  # it is negative
+                value = bits << free + value | step >> 0 - free
+                bits = step
+                step = int(out)
+                ptr8(step)[0] = value >> 24
+                ptr8(step)[1] = value >> 16
+                ptr8(step)[2] = value >> 8
+                ptr8(step)[3] = value
+                out = ptr8(step + 4)
+                free += 32
+            else:
+                bits = bits << value | step
 
-        if position + (held + 7 >> 3) > limit:
+            step = state[_LEVEL] >> 3 >> state[_RICE]
+            if step ^ 1:
+                if step:
+                    state[_RICE] += 1
+                elif state[_RICE]:
+                    state[_RICE] -= 1
+            state = ptr32(int(state) + _STATE_BYTES)
+            if not int(state) ^ end_state:
+                break
+
+        step = (int(out) - int(block) + 4 << 3) - free
+        if step > limit << 3:
             break
-        block[position] = bits << 8 - held
-        end = position + (held + 7 >> 3)
-        spare = 0 - held & 7
+        end = step
         packed += 1
         frame += shared[_STRIDE]
-
-        age = shared[_AGE]
-        filled = shared[_FILLED]
-        if age < _WARM_FRAMES:
-            shared[_AGE] = age + 1
-            _warm_up(states, channels, age)
-        elif filled < window_frames:
-            shared[_FILLED] = filled + 1
-            state = ptr32(first_state + pupil * _STATE_BYTES)
-            window[filled] = state[_STEPS] + bias
-            behind = 0
-            while behind < 3:
-                filled += window_frames
-                window[filled] = state[_SURPRISE] + bias if behind <= pupil else bias
+        step = shared[_AGE]
+        if step ^ _WARM_FRAMES:
+            shared[_AGE] = step + 1
+            _warm_up(packer._states, shared[_CHANNELS], step)
+        elif learning:
+            step = shared[_FILLED] + 1
+            shared[_FILLED] = step
+            learning = step ^ _WINDOW_FRAMES
+            value = shared[_PUPIL]
+            state = ptr32(value * _STATE_BYTES + first_state)
+            step = (step - 1 << 2) + int(window)
+            ptr32(step)[0] = state[_STEPS] + _WINDOW_BIAS
+            for behind in range(3):
+                step += 4 * _WINDOW_FRAMES
+                ptr32(step)[0] = (state[_SURPRISE] if behind <= value else 0) + _WINDOW_BIAS
                 state = ptr32(int(state) - _STATE_BYTES)
-                behind += 1
 
-    if packed:
-        block[end - 1] = block[end - 1] >> spare << spare  # drops a frame that didn't fit
-    saved = shared[_SAVED] + 3 * channels * packed - (end - start)
+    bits <<= free
+    for step in range(4):
+        out[step] = bits >> 24
+        bits <<= 8
+    step = 0 - end & 7
+    end = end + 7 >> 3
+    saved = shared[_SAVED] + 3 * shared[_CHANNELS] * packed - (end - start)
+    # Where frames were coded but aren't kept, the state is ahead of the log: no more can be.
+    shared[_SAVED] = saved if packed == count else 0
+    if not packed:
+        return 0
     if saved < _SAVED_BIAS and shared[_AGE] == _WARM_FRAMES:
-        shared[_SAVED] = 0  # the state is now ahead of the log, so store the rest of the block
+        shared[_SAVED] = 0
         return -1
-    shared[_SAVED] = saved
+    block[start] = _TAG_PACKED + packed
+    block[end - 1] = block[end - 1] >> step << step  # drops the start of a frame that didn't fit
     shared[_POSITION] = end
+    shared[_REST] = shared[_REST] - packed if shared[_REST] > packed else 0
     return packed
 
 
 @micropython.viper
-def _store(
-    states: ptr32, block: ptr8, frames: ptr8, shared: ptr32,
-    slot: int, count: int, position: int, limit: int,
-) -> int:  # fmt: skip
-    """Write a stored record's payload. Returns the frames that fit."""
-    channels = shared[_CHANNELS]
+def _store(packer, slot: int, count: int, limit: int) -> int:
+    """Write a stored record. Returns the frames that fit."""
+    shared = ptr32(packer._shared)
+    states = ptr32(packer._states)
+    block = ptr8(packer._block)
+    frame = int(ptr8(packer._frames)) + slot * shared[_STRIDE]
+    position = shared[_POSITION] + 1
     stored = 0
-    while stored < count and position + 3 * channels <= limit:
-        frame = (slot + stored) * shared[_STRIDE]
-        channel = 0
-        while channel < channels:
-            source = frame + states[channel * _STATE_WORDS + _OFFSET]
-            block[position] = frames[source]
-            block[position + 1] = frames[source + 1]
-            block[position + 2] = frames[source + 2]
+    while stored < count and position + 3 * shared[_CHANNELS] <= limit:
+        for channel in range(shared[_CHANNELS]):
+            source = ptr8(frame + states[channel * _STATE_WORDS + _OFFSET])
+            block[position] = source[0]
+            block[position + 1] = source[1]
+            block[position + 2] = source[2]
             position += 3
-            channel += 1
+        frame += shared[_STRIDE]
         stored += 1
-    shared[_POSITION] = position
+    if stored:
+        block[shared[_POSITION]] = _TAG_STORED + stored
+        shared[_POSITION] = position
     return stored

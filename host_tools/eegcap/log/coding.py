@@ -11,8 +11,7 @@ from typing import Any
 
 from eegcap_fw.log_format import (
     MAX_RECORD_FRAMES,
-    PREDICTOR_CHANNEL_BYTES,
-    PREDICTOR_FIELD_BITS,
+    PREDICTOR_ORDER,
     TAG_BATTERY,
     TAG_END,
     TAG_EVENT,
@@ -28,11 +27,11 @@ Buffer = Any  # of integers: a list, bytes or an array
 CUT, MALFORMED = -1, -2  # in place of a position
 PADDING_BYTES = 8  # that must be readable past the end of a record
 
-ORDER = 6
-FIELD_BITS = tuple(PREDICTOR_FIELD_BITS)
+ORDER = PREDICTOR_ORDER
 MAX_FIRST_RICE = 22
+WEIGHT_OFFSET = 12
 
-# The words of one channel's state. The predictor record's fields come first.
+# The words of one channel's state.
 _REFLECTIONS, _NEAR_WEIGHT, _FAR_WEIGHT, _FIRST_RICE = 0, 6, 7, 8
 _LEVEL, _RICE, _PREVIOUS, _STEPS, _TAPS = 9, 10, 11, 12, 18
 STATE_WORDS = 24
@@ -46,19 +45,19 @@ _INDEX = (1 << 40) - 1  # masking an index shows numba that it is not negative, 
 
 def read_predictor(data: Buffer, at: int, channels: int, state: Buffer) -> int:
     """Start afresh from a predictor record's payload. Returns the position after it."""
+    filters = at
+    at += 2 * ORDER
     for base in range(0, channels * STATE_WORDS, STATE_WORDS):
         for word in range(STATE_WORDS):
             state[base + word] = 0
-        bits = 0
-        for index in range(PREDICTOR_CHANNEL_BYTES):
-            bits = bits << 8 | data[at + index]
-        at += PREDICTOR_CHANNEL_BYTES
-        left = 8 * PREDICTOR_CHANNEL_BYTES
-        for field in range(_FIRST_RICE):
-            left -= FIELD_BITS[field]
-            byte = bits >> left << 8 - FIELD_BITS[field] & 0xFF
-            state[base + field] = (byte ^ 0x80) - 0x80
-        state[base + _FIRST_RICE] = bits & (1 << left) - 1
+        fields = data[at] | data[at + 1] << 8
+        at += 2
+        for stage in range(ORDER):
+            byte = data[filters + (fields >> 15) * ORDER + stage]
+            state[base + _REFLECTIONS + stage] = (byte ^ 0x80) - 0x80
+        state[base + _NEAR_WEIGHT] = (fields >> 10 & 31) - WEIGHT_OFFSET
+        state[base + _FAR_WEIGHT] = (fields >> 5 & 31) - WEIGHT_OFFSET
+        state[base + _FIRST_RICE] = fields & 31
         if state[base + _FIRST_RICE] > MAX_FIRST_RICE:
             return MALFORMED
         state[base + _RICE] = MAX_FIRST_RICE
@@ -123,7 +122,7 @@ def restore_codes(
                 shared = errors[own - near & _INDEX] * near_weight
                 shared += errors[own - far & _INDEX] * far_weight
                 past = _past(s5 * t5 + s4 * t4 + s3 * t3 + s2 * t2 + s1 * t1 + s0 * t0)
-                code = _wrap(previous + errors[own] + (shared + 32 >> 6) + past)
+                code = _wrap(previous + errors[own] + (shared + 8 >> 4) + past)
                 s0, s1, s2, s3, s4, s5 = code - previous, s0, s1, s2, s3, s4
                 errors[own] = s0 - past  # the surprise, for the next two channels
                 codes[at + channel * row + frame & _INDEX] = previous = code
@@ -153,7 +152,7 @@ def payload_bytes(data: Buffer, at: int, channels: int) -> int:
     if TAG_STORED < tag <= TAG_STORED + MAX_RECORD_FRAMES:
         return 3 * channels * (tag - TAG_STORED)
     if tag == TAG_PREDICTOR:
-        return PREDICTOR_CHANNEL_BYTES * channels
+        return 2 * ORDER + 2 * channels
     if tag == TAG_EVENT:
         return 8 + (data[at + 7] | data[at + 8] << 8)
     if tag == TAG_STATUS:
@@ -220,7 +219,7 @@ def pack_records(
             state[base + _PREVIOUS] = code
             shared = near * state[base + _NEAR_WEIGHT] + far * state[base + _FAR_WEIGHT]
             near, far = state[base + _STEPS] - _past(total), near
-            error = _wrap(near - (shared + 32 >> 6))
+            error = _wrap(near - (shared + 8 >> 4))
             folded = error << 1 ^ error >> 63
             position = _write_code(data, position, folded, state[base + _RICE])
             state[base + _LEVEL] += folded - (state[base + _LEVEL] >> 3)

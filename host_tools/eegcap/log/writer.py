@@ -1,9 +1,11 @@
 """Writing a Recording's codes as a log, laid out as a cap would."""
 
 import os
+import struct
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,12 +91,19 @@ class _Builder:
     def frames(self, codes: NDArray[np.int32]) -> Iterator[bytes]:
         if codes.min() < CODE_RANGE[0] or codes.max() > CODE_RANGE[1]:
             raise EegcapError("a log holds codes of 24 bits, and these are wider: write .fif")
-        predictor = _fit_predictor(codes[:, :_FIT_FRAMES]) if self._packed else b""
+        encode: Callable[[NDArray[np.int32], int], tuple[bytes, int]] = _store
+        if self._packed:
+            encode = partial(_pack, _fit_predictor(codes[:, :_FIT_FRAMES]))
         frames = np.ascontiguousarray(codes.T, np.int32)
         while len(frames):
             notes = self._due(self._header.first_sample + self._block_frames)
             batch, space = frames[: self._block_frames], self._room - len(notes)
-            records, count = _pack(batch, predictor, space) if predictor else _store(batch, space)
+            records, count = encode(batch, space)
+            # As the cap does, end on the sector boundary before rather than pad to the next.
+            padding = (space - len(records)) % fmt.SECTOR_BYTES
+            shorter = len(records) + padding - fmt.SECTOR_BYTES
+            if count < len(frames) and padding and shorter >= fmt.SECTOR_BYTES // 2:
+                records, count = encode(batch, shorter)
             yield self._seal(notes + records, count, count, bool(notes))
             frames = frames[count:]
 
@@ -127,7 +136,7 @@ def _store(frames: NDArray[np.int32], space: int) -> tuple[bytes, int]:
     return b"".join(bytes([fmt.TAG_STORED + len(each)]) + each.tobytes() for each in pieces), count
 
 
-def _pack(frames: NDArray[np.int32], predictor: bytes, space: int) -> tuple[bytes, int]:
+def _pack(predictor: bytes, frames: NDArray[np.int32], space: int) -> tuple[bytes, int]:
     if space < len(predictor):
         return b"", 0
     data = np.frombuffer(bytearray(predictor.ljust(2 * MAX_BLOCK_BYTES, b"\0")), np.uint8)
@@ -139,34 +148,25 @@ def _pack(frames: NDArray[np.int32], predictor: bytes, space: int) -> tuple[byte
 
 
 def _fit_predictor(codes: NDArray[np.int32]) -> bytes:
-    """A predictor record, by Burg's method and then least squares on the neighbours."""
-    record = bytes([fmt.TAG_PREDICTOR])
-    surprises: list[NDArray[np.float64]] = []
-    for row in codes:
-        ahead = behind = np.diff(row.astype(float), prepend=row[0])
-        fields = []
-        for width in coding.FIELD_BITS[: coding.ORDER]:
-            ahead, behind = ahead[1:], behind[:-1]
-            estimate = 2 * ahead @ behind / (ahead @ ahead + behind @ behind + 1)
-            fields.append(_quantise(estimate, width))
-            reflection = fields[-1] / (1 << width - 1)
-            ahead, behind = ahead - reflection * behind, behind - reflection * ahead
-        others = np.array([*surprises[::-1], 0 * ahead, 0 * ahead][:2])
-        weights = np.linalg.solve(
-            others @ others.T * (1 + np.eye(2) / 64) + np.eye(2), others @ ahead
-        )
-        widths = coding.FIELD_BITS[coding.ORDER : -1]
-        fields += [_quantise(each / 2, width) for each, width in zip(weights, widths, strict=True)]
-        typical = int(np.abs(ahead - weights @ others).sum() / max(1, len(ahead)))
-        fields.append(min(typical.bit_length(), coding.MAX_FIRST_RICE))
-        surprises.append(ahead)
-        bits = 0
-        for value, width in zip(fields, coding.FIELD_BITS, strict=True):
-            bits = bits << width | value & (1 << width) - 1
-        record += bits.to_bytes(fmt.PREDICTOR_CHANNEL_BYTES)
+    """A predictor record: one filter by Burg's method, then least squares on the neighbours."""
+    steps = np.diff(codes.astype(float), prepend=codes[:, :1])
+    ahead = behind = steps
+    reflections = []
+    for _ in range(coding.ORDER):
+        ahead, behind = ahead[:, 1:], behind[:, :-1]
+        # Each moment counts the same however loud it is, or blinks would decide.
+        weight = 1 / (np.square(ahead).mean(0) + np.square(behind).mean(0) + 1)
+        weight = np.minimum(weight, np.median(weight)) if weight.size else weight
+        product, power = (ahead * behind * weight).sum(), ((ahead**2 + behind**2) * weight).sum()
+        reflections.append(min(round(256 * product / (power + 1e-9)), 127))
+        factor = reflections[-1] / 128
+        ahead, behind = ahead - factor * behind, behind - factor * ahead
+    record = struct.pack("<B12b", fmt.TAG_PREDICTOR, *reflections, *reflections)
+    for channel, surprise in enumerate(ahead):
+        others = np.array([*ahead[:channel][::-1], 0 * surprise, 0 * surprise][:2])
+        weights = np.linalg.lstsq(others.T, surprise)[0] if surprise.size else np.zeros(2)
+        fields = (np.rint(16 * weights) + coding.WEIGHT_OFFSET).clip(0, 31).astype(int)
+        errors = np.abs(surprise - (fields - coding.WEIGHT_OFFSET) / 16 @ others)
+        rice = min(int(np.median(np.append(errors, 0))).bit_length(), coding.MAX_FIRST_RICE)
+        record += struct.pack("<H", fields[0] << 10 | fields[1] << 5 | rice)
     return record
-
-
-def _quantise(fraction: float, width: int) -> int:
-    one = 1 << width - 1
-    return min(max(round(fraction * one), -one), one - 1)
