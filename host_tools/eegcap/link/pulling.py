@@ -1,8 +1,9 @@
 """Copies a file from the cap's card: resumed where an earlier try ended, and verified."""
 
 import asyncio
+import functools
 import os
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,18 +20,29 @@ from eegcap_fw.protocol import FETCH_SPAN
 
 _BLOCK_BYTES = MAX_BLOCK_SECTORS * SECTOR_BYTES
 
+# Gives a file's bytes from a start to a stop, and reports how far it has come on the way.
+Read = Callable[[int, int, Callable[[int], None]], Awaitable[bytes]]
+
 
 async def pull(
     session: Session, name: str, path: Path, overwrite: bool, progress: Progress
 ) -> Pulled:
     name, size = await _look_up(session, name)
+    read = functools.partial(_fetch, session, name)
+    return await copy_file(name, size, read, path, overwrite, progress)
+
+
+async def copy_file(
+    name: str, size: int, read: Read, path: Path, overwrite: bool, progress: Progress
+) -> Pulled:
+    """The part that is the same by radio and by USB."""
     if path.is_dir():
         path = path / name
     check_output(path, overwrite)
     partial = path.with_name(path.name + ".part")
     partial.touch()
     with partial.open("r+b") as file:
-        copy = _Copy(session, name, file, lambda done: progress(done, size))
+        copy = _Copy(read, file, lambda done: progress(done, size))
         resumed = await copy.resume(size)
         await copy.download(resumed, size)
         damaged: list[Span] = []
@@ -61,11 +73,8 @@ async def _look_up(session: Session, name: str) -> tuple[str, int]:
 
 
 class _Copy:
-    def __init__(
-        self, session: Session, name: str, file: BinaryIO, report: Callable[[int], None]
-    ) -> None:
-        self._session = session
-        self._name = name
+    def __init__(self, read: Read, file: BinaryIO, report: Callable[[int], None]) -> None:
+        self._read = read
         self._file = file
         self._report = report
 
@@ -76,41 +85,44 @@ class _Copy:
             kept = 0
         for start in {0, kept - SECTOR_BYTES} if kept else ():
             self._file.seek(start)
-            if self._file.read(SECTOR_BYTES) != await self._read(start, start + SECTOR_BYTES):
+            on_card = await self._read(start, start + SECTOR_BYTES, lambda done: None)
+            if self._file.read(SECTOR_BYTES) != on_card:
                 kept = 0
         self._file.truncate(kept)
         return kept
 
     async def download(self, start: int, stop: int) -> None:
         for at in range(start, stop, FETCH_SPAN):
-            data = await self._read(at, min(at + FETCH_SPAN, stop), report=True)
+            data = await self._read(at, min(at + FETCH_SPAN, stop), self._report)
             self._file.seek(at)
             self._file.write(data)
             self._file.flush()
 
-    async def _read(self, start: int, stop: int, report: bool = False) -> bytes:
-        data, have = bytearray(stop - start), Ranges()
 
-        def sink(position: int, piece: bytes) -> None:
-            if start <= position <= stop - len(piece):
-                data[position - start : position - start + len(piece)] = piece
-                have.add(position, position + len(piece))
-                if report:
-                    self._report(start + sum(high - low for low, high in have.spans()))
+async def _fetch(
+    session: Session, name: str, start: int, stop: int, report: Callable[[int], None]
+) -> bytes:
+    data, have = bytearray(stop - start), Ranges()
 
-        async def fetch_all(connection: Connection) -> None:
-            failures = 0
-            while missing := have.missing(start, stop):
-                fetch = await connection.fetch(missing, sink, file=self._name)
-                failures += fetch.exhausted and have.missing(start, stop) == missing
-                if failures == 3:
-                    raise EegcapError(
-                        f"the cap can't read {self._name} at byte {missing[0][0]:,}: try again, "
-                        "or put the card in this computer and use `eegcap recover`"
-                    )
+    def sink(position: int, piece: bytes) -> None:
+        if start <= position <= stop - len(piece):
+            data[position - start : position - start + len(piece)] = piece
+            have.add(position, position + len(piece))
+            report(start + sum(high - low for low, high in have.spans()))
 
-        await self._session.retry(fetch_all)
-        return bytes(data)
+    async def fetch_all(connection: Connection) -> None:
+        failures = 0
+        while missing := have.missing(start, stop):
+            fetch = await connection.fetch(missing, sink, file=name)
+            failures += fetch.exhausted and have.missing(start, stop) == missing
+            if failures == 3:
+                raise EegcapError(
+                    f"the cap can't read {name} at byte {missing[0][0]:,}: try again, "
+                    "or put the card in this computer and use `eegcap recover`"
+                )
+
+    await session.retry(fetch_all)
+    return bytes(data)
 
 
 async def _find_damage(file: BinaryIO) -> list[Span]:

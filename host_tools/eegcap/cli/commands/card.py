@@ -1,8 +1,9 @@
 """`eegcap ls`, `pull` and `rm`."""
 
 import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,15 +23,22 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+UsbOption = Annotated[
+    str | None,
+    typer.Option(
+        "--port",
+        metavar="PORT",
+        help="Use USB, not the radio: a serial port, or `auto`. This restarts the cap.",
+    ),
+]
+
 
 @app.command()
-def ls(cap: CapOption = None, as_json: JsonOption = False) -> None:
+def ls(cap: CapOption = None, port: UsbOption = None, as_json: JsonOption = False) -> None:
     """List the recordings on a cap's card."""
     from dataclasses import asdict
 
-    from eegcap.link import blocking
-
-    with blocking.connect(cap) as connected:
+    with _connect(cap, port) as connected:
         files = connected.files()
     if as_json:
         print_json({"files": [asdict(file) for file in files]})
@@ -48,6 +56,7 @@ def pull(
     ] = None,
     out: Annotated[Path, typer.Argument(metavar="[OUT]", help="A file or a folder.")] = Path(),
     cap: CapOption = None,
+    port: UsbOption = None,
     every: Annotated[
         Path | None,
         typer.Option("--all", metavar="FOLDER", help="Copy every file that FOLDER lacks."),
@@ -58,14 +67,12 @@ def pull(
     """Copy a recording from a cap's card, and verify it. Run it again to resume."""
     from dataclasses import asdict
 
-    from eegcap.link import blocking
-
     if every and name:
         raise EegcapError("--all takes every file: leave out the name")
     if every and not every.is_dir():
         raise EegcapError(f"{every} is no folder: create it first")
     results = []
-    with blocking.connect(cap) as connected:
+    with _connect(cap, port) as connected:
         for each in [name] if name else _choose(connected.files(), every, overwrite):
             with progress_bar(f"Pulling {each}") as progress:
                 pulled = connected.pull(each, every or out, overwrite=overwrite, progress=progress)
@@ -100,6 +107,16 @@ def rm(
         for file in files:
             connected.remove(file.name)
             print(printable(f"erased {file.name}"))
+
+
+def _connect(cap: str | None, port: str | None) -> AbstractContextManager[Any]:
+    if port:
+        from eegcap import usb
+
+        return usb.connect(None if port == "auto" else port)
+    from eegcap.link import blocking
+
+    return blocking.connect(cap)
 
 
 def _describe_file(file: "CardFile") -> str:

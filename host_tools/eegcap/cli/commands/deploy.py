@@ -1,0 +1,78 @@
+"""`eegcap deploy` and `eegcap repl`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegcap.boards import DEFAULT_BOARD, board_names
+from eegcap.cli.terminal import JsonOption, note, print_json, printable, progress_bar
+from eegcap.output import Progress
+
+app = typer.Typer()
+
+PortOption = Annotated[
+    str | None, typer.Option(help="The board's serial port. Found by itself if there is one board.")
+]
+
+
+@app.command()
+def deploy(
+    board: Annotated[str, typer.Option(help=f"One of {', '.join(board_names())}.")] = DEFAULT_BOARD,
+    port: PortOption = None,
+    image: Annotated[
+        Path | None, typer.Option(help="MicroPython's or CircuitPython's file, to flash first.")
+    ] = None,
+    erase: Annotated[
+        bool, typer.Option("--erase", help="With --image, wipe an ESP32's flash, settings too.")
+    ] = False,
+    drive: Annotated[
+        Path | None, typer.Option(help="Where CIRCUITPY or a UF2 bootloader is mounted.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="Name the cap, or rename it.")] = None,
+    new_key: Annotated[
+        bool, typer.Option("--new-key", help="Replace its key, which locks other computers out.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Install or update the firmware over USB. Key, settings and recordings are kept."""
+    from dataclasses import asdict
+
+    from eegcap.deploy import deploy as install
+
+    with ExitStack() as stack:
+        bars: list[Progress] = []
+
+        def progress(done: int, total: int) -> None:
+            if not bars:  # not before, when esptool may be drawing its own
+                bars.append(stack.enter_context(progress_bar("Copying")))
+            bars[0](done, total)
+
+        result = install(
+            board,
+            port,
+            drive=drive,
+            image=image,
+            erase=erase,
+            name=name,
+            new_key=new_key,
+            progress=progress,
+            note=note,
+        )
+    if as_json:
+        print_json(asdict(result))
+        return
+    runtime = ", ".join(filter(None, (result.runtime, result.architecture)))
+    print(printable(f"{result.name}: {result.board} on {result.location} ({runtime})"))
+    print(f"{result.files} files verified, {result.copied} of them copied. Its key is enrolled.")
+    state = "It is running" if result.started else "Eject its drive and press RESET"
+    print(f"{state}. Next, test the wiring: eegcap check")
+
+
+@app.command()
+def repl(port: PortOption = None) -> None:
+    """Open the board's console. Ctrl-C stops the cap, Ctrl-D restarts it, Ctrl-] leaves."""
+    from eegcap.usb import open_terminal
+
+    raise typer.Exit(open_terminal(port))

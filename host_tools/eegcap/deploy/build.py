@@ -1,0 +1,70 @@
+"""The files that go onto a board, compiled for it."""
+
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+from eegcap import boards
+from eegcap.deploy.chips import runs_circuitpython
+from eegcap.errors import EegcapError, import_extra
+from eegcap.usb.raw_repl import MAKE_CAP
+
+MAIN = "main.py"
+PACKAGES = {"lib/ads1299": boards.DRIVER_PACKAGE, "lib/eegcap_fw": boards.FIRMWARE_PACKAGE}
+
+
+def build_firmware(board: str, architecture: str | None = None) -> dict[str, bytes]:
+    """Each file's content by its path on the board. The architecture is one of mpy-cross's.
+
+    CircuitPython gets source, because its .mpy format is its own.
+    """
+    constants = boards.load_board(board)
+    circuitpython = runs_circuitpython(constants)
+    files = {"cap_board.py": boards.board_file(board).read_bytes()}
+    for folder, package in PACKAGES.items():
+        for source in sorted(package.rglob("*.py")):
+            name = source.relative_to(package.parent)
+            path = f"{folder}/{source.relative_to(package).as_posix()}"
+            if circuitpython:
+                files[path] = source.read_bytes()
+            else:
+                compiled = _compile(source, name.as_posix(), architecture or constants.MARCH)
+                files[path.removesuffix(".py") + ".mpy"] = compiled
+    if circuitpython:  # whose REPL starts afresh, with this file, rather than where main.py ended
+        files["repl.py"] = MAKE_CAP.encode()
+    files[MAIN] = boards.MAIN_FILE.read_bytes()
+    return files
+
+
+def require_mpy_version(wanted: tuple[int, int]) -> None:
+    """Native code loads only if both numbers match."""
+    banner = _mpy_cross("--version").stdout
+    found = re.search(r"mpy v(\d+)\.(\d+)", banner)
+    if not found or (int(found[1]), int(found[2])) != wanted:
+        raise EegcapError(
+            f"the board loads .mpy v{wanted[0]}.{wanted[1]}, but this mpy-cross writes "
+            f"{found[0] if found else 'another'}: pip install the mpy-cross of the board's "
+            "MicroPython version"
+        )
+
+
+def _compile(source: Path, name: str, architecture: str) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="eegcap-") as folder:
+        output = Path(folder) / "module.mpy"
+        # The name is what tracebacks show, and keeps the result the same in every checkout.
+        result = _mpy_cross(f"-march={architecture}", "-s", name, "-o", str(output), str(source))
+        if result.returncode:
+            cause = " ".join(
+                result.stdout.removeprefix("Traceback (most recent call last):").split()
+            )
+            raise EegcapError(f"{source} does not compile for {architecture}: mend {cause}")
+        return output.read_bytes()
+
+
+def _mpy_cross(*arguments: str) -> subprocess.CompletedProcess[str]:
+    mpy_cross = import_extra("mpy_cross", "deploy")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with mpy_cross.run(*arguments, text=True, **pipes) as process:
+        printed, _ = process.communicate()
+    return subprocess.CompletedProcess(arguments, process.returncode, printed)
