@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         RecordingState,
         Status,
     )
+    from eegcap.link.settings import parse_settings
     from eegcap.link.stream import Stream
 
 __all__ = [
@@ -50,11 +51,12 @@ __all__ = [
     "Status",
     "Stream",
     "connect",
+    "parse_settings",
     "scan",
 ]
 
 # Searched on first use, lightest first, so that `eegcap.link.keys` doesn't load bleak or numpy.
-_HOMES = ("errors", "clock_fit", "results", "items", "discovery", "stream", "cap")
+_HOMES = ("errors", "clock_fit", "results", "settings", "items", "discovery", "stream", "cap")
 
 
 def __getattr__(name: str) -> Any:

@@ -54,6 +54,7 @@ class Follower:
         self._listener = listener
         self._now = asyncio.get_running_loop().time
         self._boots: list[_Boot] = []  # those with bytes still to come, oldest first
+        self._past_boots: list[_Boot] = []
         self._connection: Connection | None = None  # that gives us live packets
         self._early: list[tuple[int, bytes]] | None = None  # came before `stream` was answered
         self._live_end = 0
@@ -301,15 +302,19 @@ class Follower:
             boot.log.give_up(asked, "the card could not be read there")
 
     async def _locate(self, connection: Connection, boot: _Boot, found: Callable[[], bool]) -> None:
+        boots = [each for each in self._past_boots + self._boots if each is not boot]
+        others = {recording for each in boots for recording in each.log.recordings}
         # A card may hold thousands of files, and those before the first one we saw rarely matter.
         for since in dict.fromkeys((self._first_file, "")):
             files = await list_files(connection, since)
+            files = [file for file in files if file["id"] not in others]
             boot.stretches = stretches_of_boot(files, boot.log.recordings)
             if found():
                 return
 
     def _end_boot(self, cause: str) -> None:
-        self._boots.pop(0).log.close(cause)
+        self._past_boots.append(self._boots.pop(0))
+        self._past_boots[-1].log.close(cause)
         self._listener.on_boot_end(cause)
         if self._boots:
             self._boots[0].log.release()

@@ -1,5 +1,7 @@
 """`eegcap scan`, `status`, `config`, `start`, `stop` and `mark`."""
 
+import json
+import sys
 import time
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,7 +60,7 @@ def config(
         list[str] | None,
         typer.Argument(
             metavar="[KEY=VALUE]...",
-            help="Such as rate=500, gain=24,24,12,12,24,24,24,24 or CH1SET=0x60.",
+            help="Such as rate=500, gain.3=12 or registers.CH1SET=0x60.",
         ),
     ] = None,
     cap: CapOption = None,
@@ -66,7 +68,10 @@ def config(
         bool, typer.Option("--defaults", help="Restore every setting that is not given.")
     ] = False,
     bench: Annotated[
-        bool, typer.Option("--bench", help="Allow µA lead-off currents. Never on a person.")
+        bool,
+        typer.Option(
+            "--bench", help="Allow µA lead-off currents, never on a person. Lasts until Enter."
+        ),
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -80,6 +85,9 @@ def config(
         before = after = connected.config()
         if wanted or defaults:
             after = connected.configure(wanted, defaults=defaults, bench=bench)
+            if bench:  # the cap never saves these, and drops them with the connection
+                note("The settings are in force. Press Enter to go back to the saved ones.")
+                sys.stdin.readline()
     for warning in after.warnings:
         note(f"warning: {warning}")
     if before.recording and after.recording and before.recording.id != after.recording.id:
@@ -169,8 +177,6 @@ def _describe_status(state: "Status") -> dict[str, str]:
 
 def _setting_text(value: Any) -> str:
     """As `config` takes it."""
-    import json
-
     if isinstance(value, list) and value:
         same = all(each == value[0] for each in value)
         return ",".join(map(_setting_text, value[:1] if same else value))
