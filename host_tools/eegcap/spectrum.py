@@ -13,6 +13,7 @@ from eegcap.recording import Recording
 
 Floats = NDArray[np.float64]
 
+_FLOOR_HZ = 125
 # Gamma stops short of the mains.
 BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
     {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -22,7 +23,7 @@ BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
 class Spectrum(NamedTuple):
     frequencies: Floats
     density: Floats  # µV²/Hz, as (channels, frequencies)
-    windows: float  # how many independent windows were averaged
+    windows: Floats  # for each channel, how many independent windows of one size the mean is worth
 
     def power(self, low: float, high: float) -> Floats:
         """µV² from `low` to `high` Hz, one a channel."""
@@ -59,10 +60,21 @@ def window_density(values: Floats, rate: float) -> Floats:
     return (amplitudes.real**2 + amplitudes.imag**2) * (2 / (rate * (taper @ taper)))
 
 
-def unbroken(recording: Recording) -> list[tuple[int, int]]:
-    """(start, stop) of each stretch between gaps."""
-    starts = [0, *(first + count for first, count in recording.gaps)]
-    stops = [*(first for first, _ in recording.gaps), recording.samples]
+def bridged(values: Floats) -> Floats:
+    """Rows with a straight line across each run of NaN. A row of nothing else becomes 0."""
+    result = values.copy()
+    for row, known in zip(result, np.isfinite(values), strict=True):
+        if not known.all():
+            holes, at = np.flatnonzero(~known), np.flatnonzero(known)
+            row[holes] = np.interp(holes, at, row[at]) if len(at) else 0
+    return result
+
+
+def _unbroken(recording: Recording, bridge_seconds: float) -> list[tuple[int, int]]:
+    """(start, stop) of each stretch between gaps longer than `bridge_seconds`."""
+    gaps = [gap for gap in recording.gaps if gap[1] > bridge_seconds * recording.rate]
+    starts = [0, *(first + count for first, count in gaps)]
+    stops = [*(first for first, _ in gaps), recording.samples]
     return [(start, stop) for start, stop in zip(starts, stops, strict=True) if stop > start]
 
 
@@ -71,13 +83,17 @@ def mean_spectrum(
     seconds: float,
     *,
     limit: int | None = None,
+    bridge_seconds: float = 0,
+    tame_bursts: bool = False,
     progress: Progress = no_progress,
 ) -> Spectrum | None:
     """Welch's estimate from windows between the gaps, at most `limit` of them, evenly spread.
 
-    Windows shrink to fit the longest stretch. None if that is under 16 samples.
+    Windows shrink to fit the longest stretch. None if that is under 16 samples. Gaps of up to
+    `bridge_seconds` are crossed with a straight line. `tame_bursts` weights down windows that
+    are much louder than most, so that a clenched jaw hides no faint line.
     """
-    stretches = unbroken(recording)
+    stretches = _unbroken(recording, bridge_seconds)
     size = min(round(seconds * recording.rate), max((b - a for a, b in stretches), default=0))
     size -= size % 2
     if size < 16:
@@ -91,10 +107,28 @@ def mean_spectrum(
     ).astype(int)
     if limit and len(starts) > limit:
         starts = starts[np.linspace(0, len(starts) - 1, limit).astype(int)]
-    total = np.zeros((len(recording.channels), size // 2 + 1))
+    frequencies = np.fft.rfftfreq(size, 1 / recording.rate)
+
+    def density_at(start: int) -> tuple[Floats, Floats]:
+        """A window's density, and each channel's floor in it."""
+        density = window_density(bridged(recording.microvolts(start, start + size)), recording.rate)
+        return density, np.median(density[:, frequencies <= _FLOOR_HZ], axis=1) + 1e-20
+
+    ceiling = np.inf
+    if tame_bursts:
+        usual = [density_at(start)[1] for start in starts[:: math.ceil(len(starts) / 16)]]
+        ceiling = 2 * np.percentile(usual, 70, axis=0)
+    total = np.zeros((len(recording.channels), len(frequencies)))
+    weights, floors, squares = np.zeros((3, len(recording.channels)))
     for done, start in enumerate(starts, 1):
-        values = recording.microvolts(start, start + size)
-        total += np.nan_to_num(window_density(values, recording.rate))
+        density, floor = density_at(start)
+        weight = np.minimum(ceiling / floor, 1)
+        total += weight[:, None] * density
+        weights += weight
+        floors += weight * floor
+        squares += (weight * floor) ** 2
         progress(done, len(starts))
     independent = 1 + np.minimum(np.diff(starts) / size, 1).sum()
-    return Spectrum(np.fft.rfftfreq(size, 1 / recording.rate), total / len(starts), independent)
+    # Where a few windows outweigh the rest, the mean is as rough as those few.
+    evenness = floors**2 / squares / len(starts)
+    return Spectrum(frequencies, total / weights[:, None], np.maximum(independent * evenness, 1))

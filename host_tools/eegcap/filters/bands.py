@@ -70,7 +70,7 @@ def _named(name: str, rate: float) -> tuple[float | None, float | None] | Design
     try:
         first, last = (float(edge) if edge.strip() else None for edge in name.split("-"))
     except ValueError:
-        names = ", ".join([*PRESETS, *PUBLISHED])
+        names = ", ".join(["auto", *PRESETS, *PUBLISHED])
         raise EegcapError(
             f"{name!r} is not a band: give LOW-HIGH in Hz, such as 1-40, or one of {names}"
         ) from None

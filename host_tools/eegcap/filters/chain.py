@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eegcap.errors import EegcapError, require_range
-from eegcap.filters.bands import Band, SectionFilter, band_sections, notch_sections
-from eegcap.filters.mains import harmonics_of, mains_in
+from eegcap.filters.bands import PRESETS, Band, SectionFilter, band_sections, notch_sections
+from eegcap.filters.mains import NYQUIST_MARGIN_HZ, harmonics_of, mains_in, removable_hz
 from eegcap.recording import Channel
-from eegcap.spectrum import Floats, Spectrum, window_density
+from eegcap.spectrum import Floats, Spectrum, bridged, window_density
 
 Frequency = float | Literal["auto"] | None
 HARMONICS = 9
@@ -27,10 +27,10 @@ class LiveFilter:
     """A causal filter whose output is the same however its input is cut into chunks.
 
     `band` is a preset's or published design's name, "LOW-HIGH", a (low, high) pair in Hz with
-    None for an open end, or a Design. `mains` (the canceller) and `notch` take a frequency, or
-    "auto" to listen for 50 or 60 Hz. `reference` is "average" or the names of the channels whose
-    mean is subtracted; `exclude` names channels to keep out of the average. Channels that are
-    not voltages pass unchanged.
+    None for an open end, a Design, or "auto" for the preset of each channel's kind. `mains` (the
+    canceller) and `notch` take a frequency, or "auto" to listen for 50 or 60 Hz. `reference` is
+    "average" or the names of the channels whose mean is subtracted; `exclude` names channels to
+    keep out of the average. Channels that are not voltages pass unchanged.
     """
 
     def __init__(
@@ -71,12 +71,13 @@ class LiveFilter:
                 raise EegcapError(f"{hz!r} is not a frequency: give one in Hz, or auto")
             elif hz is not None:
                 what = f"at {rate:g} samples a second, the {name}'s frequency"
-                require_range(what, hz, 5, rate / 2 - 1.5, "Hz")
+                require_range(what, hz, 5, rate / 2 - NYQUIST_MARGIN_HZ, "Hz")
                 self._add(build(hz), f"{name} at {hz:.4g} Hz")
         if band is not None:
-            sections, description = band_sections(band, rate)
-            self._add(SectionFilter(sections, rate, rows), description)
+            bands = _Bands(band, rate, [given[row] for row in self._rows])
+            self._add(bands, bands.description)
         self._unused = copy.deepcopy(self._stages)
+        self._started = False
 
     def process(self, chunk: ArrayLike) -> Floats:
         """Filter the next (channels, samples) of µV. NaN marks a gap, and stays NaN."""
@@ -86,15 +87,19 @@ class LiveFilter:
                 f"the chunk's shape is {result.shape}: pass {self._count} rows, one a channel"
             )
         if result.size:
-            values = result[self._rows]
-            for stage in self._stages:
+            # OpenBCI's files often open with a frame of zeros, which would make the offset a step.
+            first = int(not self._started and not result[self._rows, 0].any())
+            self._started = True
+            values = result[self._rows, first:]
+            for stage in self._stages if values.size else ():
                 values = stage.process(values)
-            result[self._rows] = values
+            result[self._rows, first:] = values
         return result
 
     def reset(self) -> None:
         """Forget all input, as when a stream starts again."""
         self._stages = copy.deepcopy(self._unused)
+        self._started = False
 
     @property
     def mains_hz(self) -> float | None:
@@ -115,6 +120,26 @@ def _canceller(hz: float, rate: float, channels: int, harmonics: int) -> Stage:
 def _notch(hz: float, rate: float, channels: int, harmonics: int) -> Stage:
     lines = [number * hz for number in harmonics_of(hz, rate, harmonics)]
     return SectionFilter(notch_sections(lines, rate), rate, channels)
+
+
+class _Bands:
+    def __init__(self, band: Band, rate: float, channels: list[Channel]) -> None:
+        groups: dict[str, list[int]] = {}
+        for row, each in enumerate(channels):
+            groups.setdefault(each.kind if band == "auto" else "", []).append(row)
+        self._filters, descriptions = [], []
+        for kind, rows in groups.items():
+            if band == "auto" and kind not in PRESETS:
+                continue
+            sections, description = band_sections(kind or band, rate)
+            self._filters.append((rows, SectionFilter(sections, rate, len(rows))))
+            descriptions.append(f"{kind.upper()} {description}".lstrip())
+        self.description = ", ".join(descriptions) or "no band-pass"
+
+    def process(self, chunk: Floats) -> Floats:
+        for rows, sections in self._filters:
+            chunk[rows] = sections.process(chunk[rows])
+        return chunk
 
 
 class _Reference:
@@ -182,13 +207,11 @@ class _Listener:
     def _listen(self) -> None:
         self._filled = 0
         # A stream that drops packets has a gap in every window; bridged, it still shows its hum.
-        bridged = np.zeros_like(self._window)
-        for row, values in enumerate(self._window):
-            if len(present := np.flatnonzero(np.isfinite(values))):
-                bridged[row] = np.interp(np.arange(len(values)), present, values[present])
-        frequencies = np.fft.rfftfreq(bridged.shape[1], 1 / self._rate)
-        found = mains_in(Spectrum(frequencies, window_density(bridged, self._rate), 1))
-        if found and found.hz < self._rate / 2 - 1.5:
-            self._found_hz = found.hz
-            self._stage = self._build(found.hz)
+        density = window_density(bridged(self._window), self._rate)
+        frequencies = np.fft.rfftfreq(self._window.shape[1], 1 / self._rate)
+        self._found_hz = removable_hz(
+            mains_in(Spectrum(frequencies, density, np.ones(len(density)))), self._rate
+        )
+        if self._found_hz:
+            self._stage = self._build(self._found_hz)
             self._stage.process(self._window)  # so that it is settled when it takes over

@@ -50,7 +50,7 @@ def compare_designs(
     }
     if recording is None:
         return result
-    frequencies, density = _voltage_spectrum(recording, progress)
+    frequencies, density = voltage_spectrum(recording, progress)
     for name, (low, high) in _BANDS.items():
         high = min(high, recording.rate / 2)
         power = density * band_weights(frequencies, low, high)
@@ -65,7 +65,10 @@ def compare_designs(
     return result
 
 
-def _voltage_spectrum(recording: Recording, progress: Progress) -> tuple[Floats, Floats]:
+def voltage_spectrum(
+    recording: Recording, progress: Progress = no_progress
+) -> tuple[Floats, Floats]:
+    """Frequencies, and the mean µV²/Hz of the voltage channels."""
     rows = [row for row, each in enumerate(recording.channels) if each.unit == "µV"]
     spectrum = mean_spectrum(recording, 8, limit=2000, progress=progress)
     if spectrum is None or spectrum.frequencies[1] > 0.5 or not spectrum.density[rows].any():

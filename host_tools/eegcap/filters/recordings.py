@@ -10,7 +10,7 @@ import numpy as np
 from eegcap.errors import EegcapError
 from eegcap.filters.bands import Band
 from eegcap.filters.chain import HARMONICS, Frequency, LiveFilter
-from eegcap.filters.mains import find_mains
+from eegcap.filters.mains import find_mains, removable_hz
 from eegcap.recording import CHUNK_SAMPLES, Channel, Recording
 from eegcap.spectrum import Floats
 
@@ -38,8 +38,7 @@ def apply(
         raise EegcapError("zero phase applies to the band-pass: choose a --band")
     warnings = list(recording.warnings)
     if "auto" in (mains, notch):
-        found = find_mains(recording)
-        hz = found.hz if found and found.hz < recording.rate / 2 - 1.5 else None
+        hz = removable_hz(find_mains(recording), recording.rate)
         mains, notch = (hz if each == "auto" else each for each in (mains, notch))
         if hz is None:
             warnings.append("No mains hum was found, so none was removed.")

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from eegcap import __version__
+from eegcap.errors import EegcapError
 from eegcap.output import atomic_output
 
 Draw = Callable[[Figure], None]
@@ -71,12 +72,22 @@ def png(draw: Draw, *, width: float = WIDE_INCHES, height: float = 3, dpi: int =
     return packed.getvalue()
 
 
-def picture(draw: Draw, alt: str, *, height: float = 3) -> Picture:
+def write_png(draw: Draw, path: Path, *, height: float, overwrite: bool = False) -> None:
+    if path.suffix.lower() != ".png":
+        raise EegcapError(f"{path.name} is not a picture's name: end it in .png")
+    with atomic_output(path, overwrite) as scratch:
+        scratch.write_bytes(png(draw, height=height))
+
+
+def picture(draw: Draw, alt: str, *, height: float = 3, narrow_height: float = 0) -> Picture:
     """Draw twice, since a wide figure's text can't be read once it is shrunk to a phone."""
     wide, narrow = (
         "data:image/png;base64,"
-        + base64.b64encode(png(draw, width=width, height=height, dpi=dpi)).decode()
-        for width, dpi in ((WIDE_INCHES, 150), (NARROW_INCHES, 200))
+        + base64.b64encode(png(draw, width=width, height=tall, dpi=dpi)).decode()
+        for width, tall, dpi in (
+            (WIDE_INCHES, height, 150),
+            (NARROW_INCHES, narrow_height or height, 200),
+        )
     )
     return Picture(alt, wide, narrow)
 

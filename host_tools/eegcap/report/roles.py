@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from eegcap.errors import EegcapError
 from eegcap.filters.chain import rows_named
-from eegcap.recording import Channel, Recording
+from eegcap.recording import Recording
+from eegcap.sources.units import kind_of
 
 _SITE = re.compile(r"\b(FP|AF|FT|FC|TP|CP|PO|[FCTPOI])(Z|\d{1,2})\b")
-_KINDS = {"ecg": r"E[CK]G|^(ML|LEAD ?)?I{1,3}$|^V[1-6]$|^AV[RLF]$", "eog": r"EOG", "emg": r"EMG"}
 _EYES = {
     "closed": r"(\b|eyes?)(closed?|shut)\b.*eyes?|eyes?\W*(closed?|shut)|^\W*(closed|ec)\W*$",
     "open": r"\bopen(ed)?\b.*eyes?|eyes?\W*open|^\W*(open|eo)\W*$",
@@ -38,34 +38,24 @@ def site(name: str) -> str:
     return found[0] if found else ""
 
 
-def kind_of(channel: Channel) -> str:
-    """Most formats have no field for it, so a telling name counts too."""
-    if channel.kind != "eeg":
-        return channel.kind
-    return next((kind for kind in _KINDS if re.search(_KINDS[kind], channel.name.upper())), "eeg")
-
-
 def voltages(recording: Recording) -> Recording:
-    """Without trigger, accelerometer and other such channels."""
+    """Without triggers and the like. A channel named "ECG" is one, whatever its settings say."""
     rows = [row for row, each in enumerate(recording.channels) if each.unit == "µV"]
     if not rows:
         raise EegcapError(f"{recording.name} has no voltage channel: choose another recording")
     if not recording.samples:
         raise EegcapError(f"{recording.name} holds no samples: choose another recording")
-    if len(rows) == len(recording.channels):
-        return recording
+    channels = [recording.channels[row] for row in rows]
     return replace(
         recording,
-        channels=[recording.channels[row] for row in rows],
+        channels=[replace(c, kind=kind_of(c.name)) if c.kind == "eeg" else c for c in channels],
         load=lambda start, stop: recording.load(start, stop)[rows],
     )
 
 
-def assign_roles(recording: Recording, ecg: Sequence[str], eyes: Sequence[str]) -> Roles:
+def assign_roles(recording: Recording, eyes: Sequence[str]) -> Roles:
     names = recording.channel_names
-    kinds = [kind_of(each) for each in recording.channels]
-    for row in rows_named(recording.channels, ecg):
-        kinds[row] = "ecg"
+    kinds = [each.kind for each in recording.channels]
     scalp = [row for row, kind in enumerate(kinds) if kind == "eeg"]
     sites = {row: site(names[row]) for row in scalp}
 
@@ -84,6 +74,7 @@ def assign_roles(recording: Recording, ecg: Sequence[str], eyes: Sequence[str]) 
         eye_rows = scalp[:2]
     sides = next((pair for pair in (at("F7", "F8"), eye_rows) if len(pair) == 2), [])
     away = [row for row in scalp if row not in eye_rows and not sites[row].startswith(("F", "A"))]
+    away = [row for row in away if sites[row]] or away
     return Roles(kinds, eye_rows, assumed, sides, away)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegcap.errors import EegcapError, require_range
+from eegcap.errors import require_range
 from eegcap.filters import PRESETS, LiveFilter, find_mains
 from eegcap.filters.chain import rows_named
-from eegcap.output import atomic_output, check_output
+from eegcap.filters.mains import removable_hz
 from eegcap.recording import Recording
-from eegcap.report.page import COLOURS, MISSING_COLOUR, is_narrow, label, png
-from eegcap.report.roles import kind_of, voltages
+from eegcap.report.page import COLOURS, MISSING_COLOUR, is_narrow, label, write_png
+from eegcap.report.roles import voltages
+from eegcap.report.words import LONG_SECONDS, clock
 from eegcap.spectrum import Floats
 
 _SETTLING_SECONDS = 3
@@ -37,24 +38,18 @@ def write_traces(
 
     Gaps are shaded and markers named. `channels` defaults to the first 64 voltages.
     """
-    path = Path(path)
-    if path.suffix.lower() != ".png":
-        raise EegcapError(f"{path.name} is not a picture's name: end it in .png")
-    check_output(path, overwrite)
     recording = voltages(recording)
     require_range("the start", start, 0, (recording.samples - 1) / recording.rate, "s")
     require_range("the length", seconds, 0.01, 600, "s")
     rows = rows_named(recording.channels, channels) or range(len(recording.channels))
-    mains = find_mains(recording)
-    traces = Traces(recording, rows[:_MOST_CHANNELS], start, seconds, mains and mains.hz)
+    mains_hz = removable_hz(find_mains(recording), recording.rate)
+    traces = Traces(recording, rows[:_MOST_CHANNELS], start, seconds, mains_hz)
 
     def draw(figure: Figure) -> None:
         traces.draw(figure)
         figure.suptitle(f"{label(recording.name, 50)}: {traces.caption}", fontsize=10)
 
-    picture = png(draw, height=traces.height + 0.3)
-    with atomic_output(path, overwrite) as scratch:
-        scratch.write_bytes(picture)
+    write_png(draw, Path(path), height=traces.height + 0.3, overwrite=overwrite)
 
 
 class Traces:
@@ -78,15 +73,17 @@ class Traces:
         raw = recording.microvolts(origin, self._stop + margin)[list(rows)]
         self._values = np.empty((len(rows), self._stop - self._first))
         self._spacings = np.empty(len(rows))
-        kinds = np.array([kind_of(recording.channels[row]) for row in rows])
+        kinds = np.array([recording.channels[row].kind for row in rows])
         captions = []
+        self._bars: dict[int, float] = {}  # a scale bar's µV, by its place
         for kind in dict.fromkeys(kinds.tolist()):
             own = kinds == kind
             values, band = _filtered(raw[own], rate, kind, mains_hz)
             self._values[own] = values[:, self._first - origin : self._stop - origin]
             setting = own & np.isin(rows, usable)
             self._spacings[own] = spacing = _spacing(self._values[setting if any(setting) else own])
-            captions.append(f"{kind.upper()} {band}, {spacing:,g} µV between lines")
+            captions.append(f"{kind.upper()} {band}")
+            self._bars[int(own.argmax())] = spacing
         self.caption = "; ".join(captions)
         self.height = 1 + max(_ROW_INCHES * len(rows) ** 0.9, 1.2)
 
@@ -102,6 +99,17 @@ class Traces:
         names = [label(self._recording.channels[row].name) for row in self._rows]
         axes.set_yticks(range(count), names)
         axes.set(xlim=(times[0], self._stop / rate), ylim=(count + 0.1, -1.5), xlabel="Seconds")
+        if self._first > LONG_SECONDS * rate and times[-1] - times[0] > 5:
+            at = clock(self._recording.seconds)
+            axes.locator_params("x", nbins=4 if is_narrow(figure) else 10, integer=True)
+            axes.xaxis.set_major_formatter(lambda seconds, _: at(seconds))
+            axes.set_xlabel("Time")
+        beside = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+        for place, microvolts in self._bars.items():
+            axes.vlines(1.012, place - 0.5, place + 0.5, "k", **beside)
+            axes.text(
+                1.024, place, f"{microvolts:,g} µV", rotation=90, va="center", size=8, **beside
+            )
         axes.grid(axis="x")
         axes.tick_params(axis="y", length=0)
         self._annotate(axes, 10 if is_narrow(figure) else 24)
@@ -117,7 +125,8 @@ class Traces:
         axes.broken_barh(gaps, (0, 1), transform=whole_height, color=MISSING_COLOUR, lw=0.8)
         markers = [m for m in self._recording.markers if self._first <= m.sample < self._stop]
         times = [marker.sample / rate for marker in markers]
-        axes.vlines(times, 0, 1, transform=whole_height, color=COLOURS[1], lw=0.8)
+        foot = 0 if len(markers) <= _MOST_MARKERS else 0.95
+        axes.vlines(times, foot, 1, transform=whole_height, color=COLOURS[1], lw=0.8, zorder=1)
         if len(markers) <= _MOST_MARKERS:
             for time, marker in zip(times, markers, strict=True):
                 text = " " + label(marker.text, letters)
@@ -129,16 +138,16 @@ def _filtered(raw: Floats, rate: float, kind: str, mains_hz: float | None) -> tu
     preset = kind if kind in PRESETS else "eeg"
     if PRESETS[preset][0] > rate / 4:
         return raw - np.nan_to_num(raw[:, :1]), "unfiltered"
-    notch = mains_hz if mains_hz and mains_hz < rate / 2 - 1.5 else None
-    forward = LiveFilter(rate, len(raw), band=preset, notch=notch)
+    forward = LiveFilter(rate, len(raw), band=preset, notch=mains_hz)
     values = LiveFilter(rate, len(raw), band=preset).process(forward.process(raw)[:, ::-1])
     return values[:, ::-1], forward.steps[-1].removeprefix("band-pass ")
 
 
 def _spacing(values: Floats) -> float:
-    """A round number of µV that holds nearly all of the median channel."""
+    """A round number of µV that holds the median channel, and a blink on another."""
     spans = [np.ptp(np.percentile(row[~np.isnan(row)], (0.5, 99.5))) for row in _present(values)]
-    span = max(np.median([each for each in spans if each > 0.1] or [0]), 5)
+    spans = [each for each in spans if each > 0.1] or [0]
+    span = max(np.median(spans), min(max(spans) / 1.5, 4 * np.median(spans)), 5)
     decade = 10 ** math.floor(math.log10(span))
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= 0.8 * span)
 

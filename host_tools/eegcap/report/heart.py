@@ -1,0 +1,67 @@
+"""Heartbeats in an ECG channel, from the energy of the QRS complex."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from eegcap.report.artefacts import without_delay
+from eegcap.report.pieces import Piece
+from eegcap.spectrum import Floats, without_trend
+
+LOWEST_RATE = 80
+_INTERVAL_SECONDS = (0.17, 3)
+_SMALLEST_MICROVOLTS = 20
+_PLAIN_MICROVOLTS = 300  # more than the heartbeat that leaks into an EEG
+_LIKENESS = 0.75  # the median correlation of beats with their mean; peaks in noise reach less
+
+
+def is_ecg(piece: Piece, row: int) -> bool:
+    """Whether a channel of unknown use is plainly one: large, steady beats nearly all the time."""
+    intervals = find_intervals(piece, row, _PLAIN_MICROVOLTS)[:, 1]
+    recorded = (piece.cells.stop - piece.cells.start) * piece.grid.cell_seconds
+    recorded *= 1 - piece.missing[row].mean()
+    return bool(
+        len(intervals) >= 5
+        and intervals.sum() > 0.7 * recorded
+        and np.median(np.abs(np.diff(intervals))) < 0.1 * np.median(intervals)
+    )
+
+
+def find_intervals(piece: Piece, row: int, smallest: float = _SMALLEST_MICROVOLTS) -> Floats:
+    """Rows of (a beat's time, seconds since the last), for pairs with no gap between them."""
+    rate, values = piece.grid.rate, piece.clean[row]
+    sharp = without_delay(values, 2, (10, 30), "bandpass", rate)
+    size = np.sqrt(np.abs(ndimage.uniform_filter1d(sharp**2, round(0.08 * rate))))
+    peaks = signal.find_peaks(size, distance=_INTERVAL_SECONDS[0] * rate)[0]
+    # Any 2.2 s holds a beat, and the median of several such maxima ignores an artefact.
+    maxima = ndimage.maximum_filter1d(size, round(2.2 * rate))[:: round(rate)]
+    typical = ndimage.median_filter(maxima, 9, mode="reflect")[peaks // round(rate)]
+    beats = peaks[size[peaks] > 0.45 * typical]
+    # A tall T wave follows its own beat closely, and is much the less sharp.
+    echo = (np.diff(beats) < 0.4 * rate) & (size[beats[1:]] < 0.6 * size[beats[:-1]])
+    beats = np.delete(beats, np.flatnonzero(echo) + 1)
+    half = round(0.1 * rate)
+    beats = beats[(beats >= 2 * half) & (beats < len(values) - 2 * half)]
+    if len(beats) < 3:
+        return np.empty((0, 2))
+    around = np.arange(-half, half + 1)
+    nearby = sharp[beats[:, None] + around[half // 2 : -(half // 2)]]
+    upright = np.median(nearby.max(1)) >= -np.median(nearby.min(1))
+    beats += (nearby.argmax(1) if upright else nearby.argmin(1)) + around[half // 2]
+    shapes = without_trend(values[beats[:, None] + around])
+    if not _are_heartbeats(shapes, size[beats], size, smallest):
+        return np.empty((0, 2))
+    times = piece.seconds(beats)
+    unbroken = np.diff(piece.missing[row].cumsum()[beats]) < 0.04 * rate
+    keep = unbroken & (np.diff(times) < _INTERVAL_SECONDS[1]) & piece.owns(times[1:])
+    return np.column_stack([times[1:], np.diff(times)])[keep]
+
+
+def _are_heartbeats(shapes: Floats, peaks: Floats, size: Floats, smallest: float) -> bool:
+    """They look alike, and unlike the crests of a rhythm, they have quiet between them."""
+    mean = np.median(shapes, axis=0)
+    likeness = shapes @ mean / (np.linalg.norm(shapes, axis=1) * np.linalg.norm(mean) + 1e-12)
+    return bool(
+        np.ptp(mean) > smallest
+        and np.median(likeness) > _LIKENESS
+        and np.median(peaks) > 3.5 * np.percentile(size, 25)
+    )
