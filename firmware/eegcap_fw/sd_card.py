@@ -42,7 +42,7 @@ _DATA_ACCEPTED = const(0x05)
 _DATA_CRC_ERROR = const(0x0B)
 _DATA_WRITE_ERROR = const(0x0D)
 
-# A frame is 3 idle bytes, the token, a word-aligned sector, its CRC, the answer and a look for busy.
+# A frame: 3 idle bytes, the token, a word-aligned sector, its CRC, the answer, a look for busy.
 _DATA_AT = const(4)
 _CRC_AT = const(516)
 _ANSWER_AT = const(518)

@@ -4,5 +4,16 @@ from eegcap.cards.create import create_image
 from eegcap.cards.edit import fill_image, put_file
 from eegcap.cards.layout import is_card_image
 from eegcap.cards.reader import CardFile, CardImage
+from eegcap.cards.recovery import RecoveredLog, Recovery, recover
 
-__all__ = ["CardFile", "CardImage", "create_image", "fill_image", "is_card_image", "put_file"]
+__all__ = [
+    "CardFile",
+    "CardImage",
+    "RecoveredLog",
+    "Recovery",
+    "create_image",
+    "fill_image",
+    "is_card_image",
+    "put_file",
+    "recover",
+]

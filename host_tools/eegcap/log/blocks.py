@@ -27,6 +27,7 @@ class NewerLog(EegcapError):
     """A sound block of a version that this reader doesn't know."""
 
     def __init__(self, version: int, name: str = "the log") -> None:
+        self.version = version
         super().__init__(
             f"{name} has log format version {version}, and this eegcap reads version "
             f"{fmt.VERSION}: upgrade eegcap"

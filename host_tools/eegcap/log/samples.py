@@ -7,12 +7,42 @@ from numpy.typing import NDArray
 
 from eegcap.errors import EegcapError
 from eegcap.log import coding
-from eegcap.log.blocks import Header, block_size
+from eegcap.log.blocks import TRAILER, Header, block_size
 from eegcap.log.scan import Blocks, LogFile
 from eegcap.recording import Gap
 from eegcap_fw import log_format as fmt
 
 _BATCH_BLOCKS = 512
+
+
+def is_well_formed(block: bytes, channels: int) -> bool:
+    """Whether an intact block's records can be unpacked. Only a faulty writer's can't."""
+    frames = TRAILER.unpack(block[-TRAILER.size :])[0]
+    starts, ends, counts = np.array([[0], [len(block)], [frames]], np.int64)
+    codes = np.empty(channels * frames, np.int32)
+    return _unpack(block, starts, ends, counts, channels, codes, frames) == 1
+
+
+def _unpack(
+    data: bytes,
+    starts: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    counts: NDArray[np.int64],
+    channels: int,
+    codes: NDArray[np.int32],
+    row: int,
+) -> int:
+    return coding.compiled(coding.unpack_blocks)(
+        np.frombuffer(data, np.uint8),
+        starts + fmt.header_bytes(channels),
+        ends - fmt.TRAILER_BYTES,
+        counts,
+        channels,
+        np.zeros(channels * coding.STATE_WORDS, np.int64),
+        np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64),
+        codes,
+        row,
+    )
 
 
 class Loader:
@@ -62,10 +92,12 @@ class Loader:
         frames = np.empty((self._header.channels, before[high] - before[low]), np.int32)
         for batch in range(low, high, _BATCH_BLOCKS):
             blocks = self._blocks[batch : min(high, batch + _BATCH_BLOCKS)]
-            self._unpack(blocks, frames.reshape(-1)[before[batch] - before[low] :], frames.shape[1])
+            self._load_blocks(
+                blocks, frames.reshape(-1)[before[batch] - before[low] :], frames.shape[1]
+            )
         return frames[:, first - before[low] : last - before[low]]
 
-    def _unpack(self, blocks: Blocks, codes: NDArray[np.int32], row: int) -> None:
+    def _load_blocks(self, blocks: Blocks, codes: NDArray[np.int32], row: int) -> None:
         channels = self._header.channels
         data = self._read(blocks)
         ends = np.cumsum(blocks["size"], dtype=np.int64)
@@ -81,17 +113,7 @@ class Loader:
             if not known or block_size(data, start) != size:
                 name = self._files[blocks["file"][index]].name
                 raise EegcapError(f"{name} changed while it was being read: try again")
-        sound = coding.compiled(coding.unpack_blocks)(
-            np.frombuffer(data, np.uint8),
-            starts + fmt.header_bytes(channels),
-            ends - fmt.TRAILER_BYTES,
-            blocks["frames"].astype(np.int64),
-            channels,
-            np.zeros(channels * coding.STATE_WORDS, np.int64),
-            np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64),
-            codes,
-            row,
-        )
+        sound = _unpack(data, starts, ends, blocks["frames"].astype(np.int64), channels, codes, row)
         if sound < len(blocks):
             block = blocks[sound]
             raise EegcapError(
