@@ -46,7 +46,7 @@ def analyse(
             railed.append(_railed(values, stretch.channels))
     if not densities:
         return None
-    frequencies = np.fft.rfftfreq(size, 1 / stretch.rate)
+    frequencies = np.arange(size // 2 + 1.0) * (stretch.rate / size)
     density = np.mean(densities, axis=0)
     judged = slice(None if stretch.ended else _CONTACT_WINDOWS)
     return {

@@ -130,7 +130,7 @@ class Feed:
             shown = [each for each in track.stretches if each in self._pens]
             result = None
             if shown:
-                leads_off, ohms = track.leads_off(stop), track.ohms()
+                leads_off, ohms = track.leads_off(stop), await asyncio.to_thread(track.ohms, stop)
                 result = await asyncio.to_thread(
                     analyse,
                     shown[-1],

@@ -11,14 +11,22 @@ from eegcap.errors import EegcapError
 from eegcap.spectrum import Floats
 from eegcap.view.history import HISTORY_SECONDS, History
 from eegcap.view.settings import describe_config
-from eegcap.view.tracks import Flag, Hole, Json, Stretch, describe_channels, flag_of, is_flagged
+from eegcap.view.tracks import (
+    OHMS_SECONDS,
+    Flag,
+    Hole,
+    Json,
+    Stretch,
+    describe_channels,
+    flag_of,
+    is_flagged,
+)
 
 ItemListener = Callable[["link.Cap", link.Item], None]
 
 _STATUS_SECONDS = 2
 _OVERDUE_SECONDS = 1  # samples this late count as a dropout, though the link may not know yet
 _MOST_HISTORIES = 8
-_OHMS_SECONDS = 120  # for how long a measurement is worth showing
 
 
 class LiveTrack:
@@ -50,7 +58,8 @@ class LiveTrack:
         self._stale.set()
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._stale.wait(), _STATUS_SECONDS)
+                async with asyncio.timeout(_STATUS_SECONDS):
+                    await self._stale.wait()
             try:
                 if self._stale.is_set():
                     self._stale.clear()
@@ -75,7 +84,7 @@ class LiveTrack:
         return self._config
 
     def describe(self) -> Json:
-        newest = next(reversed(self._histories.values()), None)
+        newest = self._newest
         return {
             "name": self.cap.name,
             "rate": newest and newest.rate,
@@ -107,20 +116,24 @@ class LiveTrack:
             for hole in history.holes():
                 if hole.start < stop and (hole.stop or stop) > start:
                     yield hole
-        if history_overdue := self._overdue():
-            yield Hole(round(history_overdue.time_of(history_overdue.stop), 4), None, "awaited")
+        if overdue := self._overdue():
+            yield Hole(round(overdue.time_of(overdue.stop), 4), None, "awaited")
 
     def leads_off(self, time: float) -> set[int]:
         if not (status := self._status):
             return set()
         return {number - 1 for number in (*status.lead_off_positive, *status.lead_off_negative)}
 
-    def ohms(self) -> Floats | None:
-        return self._ohms if self._loop.time() - self._measured_at < _OHMS_SECONDS else None
+    def ohms(self, time: float) -> Floats | None:
+        return self._ohms if abs(time - self._measured_at) < OHMS_SECONDS else None
+
+    @property
+    def _newest(self) -> History | None:
+        return next(reversed(self._histories.values()), None)
 
     def _overdue(self) -> History | None:
         """The running recording, if its samples have stopped coming."""
-        newest = next(reversed(self._histories.values()), None)
+        newest = self._newest
         silent = self._loop.time() - self._heard_at > _OVERDUE_SECONDS
         return newest if newest and not newest.ended and silent else None
 
@@ -152,7 +165,7 @@ class LiveTrack:
     def _take_samples(self, samples: link.Samples) -> None:
         history, values = self._histories[samples.segment.id], samples.microvolts()
         history.add(samples.first, values)
-        if samples.refilled:
+        if samples.refilled or history is not self._newest:
             return
         self._heard_at = self._loop.time()
         history.place(self._fit(samples.segment, history.stop))

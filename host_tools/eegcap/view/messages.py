@@ -17,7 +17,7 @@ def field(message: Json, name: str, kind: type, default: Any = ...) -> Any:
         return default
     if kind is float and type(value) is int and abs(value) < 1 << 53:
         value = float(value)
-    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
         raise EegcapError(f"the page sent no valid {name!r}: reload it")
     return value
 

@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from eegcap.check import ImpedanceMeter, carrier_spans
 from eegcap.filters import find_mains
 from eegcap.recording import Recording
 from eegcap.spectrum import Floats
-from eegcap.view.tracks import Flag, Hole, Json, Stretch, describe_channels, flag_of, is_flagged
+from eegcap.view.tracks import (
+    OHMS_SECONDS,
+    Flag,
+    Hole,
+    Json,
+    Stretch,
+    describe_channels,
+    flag_of,
+    is_flagged,
+)
 
 _OVERVIEW_BINS = 500
+_READING_SECONDS = 1.8  # of carrier, for one measurement of impedance
 
 
 class RecordedTrack:
@@ -71,8 +82,22 @@ class RecordedTrack:
         state = changes[index - 1].data if index else {}
         return {number - 1 for side in ("positive", "negative") for number in state.get(side, ())}
 
-    def ohms(self) -> None:
-        return None
+    def ohms(self, time: float) -> Floats | None:
+        now, size = round(self.sample_at(time)), round(_READING_SECONDS * self.rate)
+        ends = [min(stop, now) for start, stop in self._carrier_spans if start + size <= now]
+        if not ends or now - ends[-1] > OHMS_SECONDS * self.rate:
+            return None
+        origin = self.recording.metadata.get("origin", 0)
+        meter = ImpedanceMeter(self.rate, self.channels, self.settings, origin)
+        for event in self.recording.events:
+            meter.note(event)
+        start = max(ends[-1] - 2 * size, 0)
+        readings = meter.add(start, self.read(start, ends[-1]))
+        return readings[-1].ohms if readings else None
+
+    @cached_property
+    def _carrier_spans(self) -> Sequence[tuple[int, int]]:
+        return carrier_spans(self.recording)
 
     @cached_property
     def _description(self) -> Json:

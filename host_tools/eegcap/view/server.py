@@ -153,8 +153,9 @@ def _plotting_library() -> dict[str, Path]:
 
 def _file_handler(path: Path) -> Handler:
     kind = _TYPES.get(path.suffix)
+    headers = {"Content-Type": f"{kind}; charset=utf-8"} if kind else None
 
     async def send(_: web.Request) -> web.StreamResponse:
-        return web.FileResponse(path, headers=kind and {"Content-Type": f"{kind}; charset=utf-8"})
+        return web.FileResponse(path, headers=headers)
 
     return send

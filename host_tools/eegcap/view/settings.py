@@ -10,6 +10,7 @@ from eegcap.view.tracks import Json
 
 CHOICES = {
     "rate": (250, 500, 1000, 2000, 4000, 8000, 16000),
+    "impedance": ("off", "continuous", 30, 60, 300),
     "kinds": ("eeg", "ecg", "emg", "eog", "misc"),
     **{name: values for name, _, _, values, _ in CHANNEL_FIELDS if name in ("gain", "input")},
 }

@@ -1,12 +1,13 @@
 """What a page draws. A track is one cap or one recording, on a time axis in seconds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from eegcap.recording import Channel, Event
 from eegcap.spectrum import Floats
 
 Json = dict[str, Any]
+OHMS_SECONDS = 330  # for how long a measurement of impedance is worth showing
 # These come too often to be worth a flag on the traces.
 _ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span", "impedance"})
 
@@ -16,12 +17,15 @@ class Stretch(Protocol):
 
     rate: float
     channels: Sequence[Channel]
-    settings: Mapping[str, Any]
+    settings: Json
     first: int
     stop: int
     ended: bool
     revision: int  # changes when samples that may have been drawn do
-    mains_hz: Any  # what a filter set to "auto" is given: Hz, None or "auto"
+
+    @property
+    def mains_hz(self) -> Any:
+        """What a filter is given for "auto": Hz, None, or "auto" to listen for itself."""
 
     def read(self, start: int, stop: int) -> Floats:
         """(channels, samples) in each channel's unit, with NaN for what isn't there."""
@@ -61,8 +65,8 @@ class Track(Protocol):
     def leads_off(self, time: float) -> set[int]:
         """The rows whose lead-off comparator had tripped at that time."""
 
-    def ohms(self) -> Floats | None:
-        """Each electrode's impedance, if it has just been measured."""
+    def ohms(self, time: float) -> Floats | None:
+        """Each electrode's impedance, if it was measured shortly before. It may block."""
 
 
 def is_flagged(event: Event) -> bool:

@@ -4,15 +4,30 @@ import { on, request } from "./connection.js";
 import { byId, dialog, element, onSubmit, setChoices, toast } from "./dom.js";
 import { state } from "./state.js";
 
-const CHIP_FIELDS = { rate: "Rate (SPS)", bias: "Bias drive", srb1: "Common reference (SRB1)", lead_off_comparators: "Lead-off detection" };
-const CHANNEL_FIELDS = { names: "Name", kinds: "Kind", enabled: "On", gain: "Gain", input: "Input", srb2: "SRB2", bias_sense_p: "In bias", lead_off_p: "Lead-off" };
+const CHIP_FIELDS = {
+  rate: "Rate (SPS)",
+  impedance: "Impedance, every (s)",
+  bias: "Bias drive",
+  srb1: "Common reference (SRB1)",
+  lead_off_comparators: "Lead-off detection",
+};
+const CHANNEL_FIELDS = {
+  names: "Name",
+  kinds: "Kind",
+  enabled: "On",
+  gain: "Gain",
+  input: "Input",
+  srb2: "SRB2",
+  bias_sense_p: "In bias",
+  lead_off_p: "Lead-off",
+};
 let changes = {};
 
 const chosenCap = () => Number(byId("settings-cap").value);
 
 /** The control that suits a setting. It calls `change` with the new value. */
 function control(name, value, ariaLabel, change) {
-  const choices = state.hello.choices[name];
+  const choices = state.hello.choices[name] && [...new Set([...state.hello.choices[name], value])];
   const made = element(choices ? "select" : "input", { ariaLabel });
   if (choices) setChoices(made, choices.map((each) => [each, each]), value);
   else if (typeof value === "boolean") Object.assign(made, { type: "checkbox", checked: value });
@@ -32,7 +47,7 @@ function chipField([name, label], settings) {
 
 function channelRow(row, settings) {
   const cells = Object.entries(CHANNEL_FIELDS).map(([name, label]) => {
-    const change = (value) => ((changes[name] ??= [...settings[name]])[row] = value);
+    const change = (value) => (changes[`${name}.${row + 1}`] = value);
     return element("td", {}, control(name, settings[name][row], `${label} of channel ${row + 1}`, change));
   });
   return element("tr", {}, element("th", { scope: "row" }, row + 1), ...cells);
@@ -50,7 +65,7 @@ function registerField({ name, value, fixed }, chip, overrides) {
 }
 
 function showRegisters({ registers, overrides }) {
-  const release = async () => {
+  const release = () => {
     changes.registers = null;
     byId("settings-form").requestSubmit();
   };
@@ -85,8 +100,8 @@ onSubmit("settings-form", async () => {
   try {
     const content = { cap: chosenCap(), changes: { ...changes, ...registers }, line: byId("settings-line").value };
     const [config] = await request("configure", content);
-    show(config);
-    toast(["✓ Settings applied.", ...config.warnings].join(" "));
+    if (config) show(config);
+    toast("✓ Settings applied");
   } finally {
     byId("apply").disabled = false;
   }
