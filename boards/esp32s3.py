@@ -3,6 +3,7 @@
 NAME = "esp32s3"
 TITLE = "ESP32-S3-DevKitC-1"
 PORT = "esp32"
+MCU = "ESP32S3"
 MARCH = "xtensawin"
 CAPTURE = "scheduled"
 

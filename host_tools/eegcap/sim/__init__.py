@@ -1,1 +1,19 @@
-"""The virtual cap."""
+"""The virtual cap: the shipped firmware in real MicroPython, on models of its hardware."""
+
+import importlib
+from typing import Any
+
+# Loaded on first use, since the radio's libraries are slow to load.
+_HOMES = {
+    "Fault": "faults",
+    "Run": "running",
+    "Setup": "setup",
+    "run": "running",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

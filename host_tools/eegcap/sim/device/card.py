@@ -43,9 +43,9 @@ class Card:
         self._clock = clock
         self._kind = kind
         self._dice = Dice(seed)
-        self._flash = Flash(image_path, self._dice)
+        self.flash = Flash(image_path, self._dice)
         unit = 1024 if kind == "sdhc" else 2048  # in which the CSD counts sectors
-        self.sectors = -(-self._flash.sectors // unit) * unit
+        self.sectors = -(-self.flash.sectors // unit) * unit
         self._answer_delay = b"\xff" * self._dice.between(1, 3)
         self._selected = False
         self._stalled_until = self._rejecting_until = self._noisy_until = 0
@@ -90,7 +90,7 @@ class Card:
             self._reset()
 
     def close(self) -> None:
-        self._flash.close()
+        self.flash.close()
 
     def set_pin(self, name: str, level: int) -> None:
         if name != "cs":
@@ -161,8 +161,8 @@ class Card:
     def _interrupt(self, now: int, garbage: bool = False) -> None:
         # The last sector of an open write isn't safe until the write has been closed.
         if now < self._ready_at or self._transfer == _WRITE_MANY:
-            self._flash.tear(garbage)
-        self._flash.finish()
+            self.flash.tear(garbage)
+        self.flash.finish()
 
     def _step(self, heard: bytes, output: bytearray, at: int) -> int:
         """Take the next run of like bytes, and return where it ends."""
@@ -210,7 +210,7 @@ class Card:
                 self._fetch()
             else:
                 if self._transfer != _WRITE_MANY:
-                    self._flash.finish()
+                    self.flash.finish()
                 return
 
     def _begin(self, byte: int, answering: bool, now: int) -> None:
@@ -225,14 +225,14 @@ class Card:
         elif byte == _STOP_TOKEN and self._transfer == _WRITE_MANY:
             self._transfer = 0
             self._answer = b"\xff"
-            self._occupy(now, self._flash.closing_time())
+            self._occupy(now, self.flash.closing_time())
 
     def _fetch(self) -> None:
         if self._sector >= self.sectors:
             self._answer = b"\x08"  # the error token for out of range
             self._transfer = 0
             return
-        self._answer = b"\xff" + _data_block(self._flash.read(self._sector))
+        self._answer = b"\xff" + _data_block(self.flash.read(self._sector))
         self._sector += 1
         if self._transfer == _READ_ONE:
             self._transfer = 0
@@ -252,11 +252,11 @@ class Card:
             self._answer = b"\xed"
         else:
             self._answer = b"\xe5"
-            self._occupy(now, self._flash.sector_time() if many else self._flash.closing_time())
+            self._occupy(now, self.flash.sector_time() if many else self.flash.closing_time())
             if rejecting:
                 self._status |= _STATUS_ERROR
                 return
-            self._flash.begin(sector, block[:SECTOR_BYTES])
+            self.flash.begin(sector, block[:SECTOR_BYTES])
             self.sector_writes += 1
             if self.on_write:
                 self.on_write(sector)
@@ -303,7 +303,7 @@ class Card:
 
     def _start(self, argument: int, now: int) -> int:
         if self._started_at is None:
-            self._started_at = now + self._flash.start_time()
+            self._started_at = now + self.flash.start_time()
         # A high-capacity card never starts for a host that doesn't know of such cards.
         welcome = self._kind != "sdhc" or (self._voltage_checked and argument >> 30 & 1)
         if welcome and now >= max(self._started_at, self._stalled_until):
@@ -345,7 +345,7 @@ class Card:
         self._transfer = index
         self._sector = address
         if index in (_READ_ONE, _READ_MANY):
-            self._occupy(now, self._flash.read_time())
+            self._occupy(now, self.flash.read_time())
         return 0
 
     def _csd(self) -> bytes:

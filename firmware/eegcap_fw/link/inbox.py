@@ -1,0 +1,49 @@
+"""What the central has written. The radio's handler raises the counts, and nobody lowers them."""
+
+from ..protocol import FIRST, LAST, MAX_COMMAND_BYTES, RESYNC
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+class Inbox:
+    def __init__(self, ticks_us: "Callable[[], int]") -> None:
+        self._ticks_us = ticks_us
+        self.credits = self.pings = self.resyncs = self.pieces = 0  # each wraps at 256
+        self.ping_ticks = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self.hung_up = False
+        self.command: bytes | None = None
+        self._joined: bytearray | None = None
+
+    def writes(self) -> int:
+        """A number that changes with each write."""
+        return self.credits + self.pings + self.resyncs + self.pieces
+
+    def add_credit(self) -> None:
+        self.credits = self.credits + 1 & 0xFF
+
+    def add_ping(self) -> None:
+        self.ping_ticks = self._ticks_us()
+        self.pings = self.pings + 1 & 0xFF
+
+    def add_piece(self, piece: "bytes | bytearray") -> None:
+        if not piece:
+            return
+        flags = piece[0]
+        if flags == RESYNC:
+            self.resyncs = self.resyncs + 1 & 0xFF
+            return
+        self.pieces = self.pieces + 1 & 0xFF
+        if flags & FIRST:
+            self._joined = bytearray()
+        joined = self._joined
+        if joined is None:
+            return
+        if len(joined) <= MAX_COMMAND_BYTES:  # enough is kept to show that it is too long
+            joined.extend(memoryview(piece)[1:])
+        if flags & LAST:
+            self.command, self._joined = bytes(joined), None

@@ -1,0 +1,71 @@
+"""What a port and its radio must offer. Only the type checker reads this; no board gets it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from ..link.inbox import Inbox
+
+class Radio(Protocol):
+    """A peripheral with one connection. It puts all that the central writes in an `Inbox`."""
+
+    connected: bool
+    most_packets: int  # that `notify` takes without waiting
+
+    @property
+    def mtu(self) -> int: ...
+    def listen(self) -> None:
+        """Catch up with the stack, where it can't call us."""
+
+    def advertise(self) -> None: ...
+    def notify(self, packet: memoryview) -> bool:
+        """False if the stack is full, or the connection has gone."""
+
+    def disconnect(self) -> None: ...
+    def close(self) -> None: ...
+
+class Port(Protocol):
+    board: Any
+    kernels: Any  # a module of `eegcap_fw.kernels`
+    EDGE_PERIOD: int  # where `count_edges` wraps
+    interrupted: bool  # Ctrl-C was typed
+
+    chip_bus: Any  # the buses are like `machine.SPI`, and the pins are called like `machine.Pin`
+    chip_selects: Sequence[Any]
+    chip_reset: Any
+    card_bus: Any
+    card_select: Any
+    set_led: Any
+
+    count_edges: Any  # of DRDY, falling; safe in the handler
+    ticks_us: Any  # right in its low 29 bits; safe in the handler
+    ticks_ms: Any
+    ticks_diff: Any
+    sleep_us: Any
+
+    polled: bool
+    poll: Callable[[], None]  # where DRDY is polled, call this at least every 2 ms
+
+    def capture(self, handler: "Callable[[object], None] | None") -> None:
+        """Have `handler` called after each DRDY, or stop."""
+
+    def sleep_ms(self, milliseconds: int) -> None:
+        """Idle while capture goes on."""
+
+    def take_charge(self) -> None:
+        """Start the watchdog, and where the runtime allows, turn Ctrl-C into `interrupted`."""
+
+    def hand_back(self) -> None:
+        """Undo `take_charge`, for the REPL."""
+
+    def feed_watchdog(self) -> None: ...
+    def battery_millivolts(self) -> int: ...
+    def sha256(self, data: bytes) -> Any: ...
+    def open_volume(self, device: Any) -> Any:
+        """A `VfsFat` on a block device."""
+
+    def close_volume(self) -> None: ...
+    def load_saved(self) -> bytes: ...
+    def store_saved(self, data: bytes) -> None:
+        """This stops capture for tens of milliseconds, so never call it while recording."""
+
+    def open_radio(self, name: str, inbox: Inbox) -> Radio: ...

@@ -1,0 +1,131 @@
+"""What the MicroPython ports share."""
+
+import hashlib
+import os
+import select
+import sys
+import time
+
+import machine
+import vfs
+
+import micropython
+
+from ..kernels import viper
+from . import CHIP_BAUDRATE, WATCHDOG_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..link.inbox import Inbox
+    from .interface import Radio
+
+_SAVED = "/settings.json"
+_MOUNT_POINT = "/sd"
+
+
+def _output(number: "int | str", level: int) -> machine.Pin:
+    return machine.Pin(number, machine.Pin.OUT, value=level)
+
+
+def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
+    return machine.SPI(
+        pins["id"],
+        baudrate=baudrate,
+        polarity=0,
+        phase=phase,
+        sck=machine.Pin(pins["sck"]),
+        mosi=machine.Pin(pins["mosi"]),
+        miso=machine.Pin(pins["miso"]),
+    )
+
+
+def _no_poll() -> None:
+    pass
+
+
+class MachinePort:
+    ENCRYPTS = False
+    polled = False
+
+    def __init__(self, board: "Any") -> None:
+        micropython.alloc_emergency_exception_buf(100)
+        self.board = board
+        self.kernels: Any = viper
+        self.interrupted = False
+        self.poll: Any = _no_poll
+        self.ticks_us: Any = time.ticks_us
+        self.ticks_ms: Any = time.ticks_ms
+        self.ticks_diff: Any = time.ticks_diff
+        self.chip_selects: Any = [_output(number, 1) for number in board.CHIP_CS]
+        self.chip_reset: Any = _output(board.CHIP_RESET, 1)
+        _output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
+        self.chip_bus: Any = _bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
+        self.card_select: Any = _output(board.CARD_CS, 1)
+        self.card_bus: Any = _bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = _output(board.LED, 0)
+        self._watchdog: Any = None
+        self._console: Any = None
+
+    def sleep_us(self, microseconds: int) -> None:
+        if microseconds < 2000:
+            time.sleep_us(microseconds)
+        else:
+            time.sleep_ms(microseconds // 1000 + 1)
+
+    def sleep_ms(self, milliseconds: int) -> None:
+        if milliseconds < 2 or self.interrupted or not self._console:
+            time.sleep_ms(milliseconds)
+            return
+        # On the ESP32 time.sleep_ms is exact, but spins for its last 10 ms. This never spins.
+        for _ in self._console.ipoll(milliseconds):
+            self.interrupted = sys.stdin.buffer.read(1) == b"\x03"
+
+    def take_charge(self) -> None:
+        # A KeyboardInterrupt could land in the DRDY handler, which would swallow it, or in FatFs.
+        micropython.kbd_intr(-1)
+        self.interrupted = False
+        self._console = select.poll()
+        self._console.register(sys.stdin, select.POLLIN)
+        self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
+
+    def hand_back(self) -> None:
+        self._console = self._watchdog = None
+        micropython.kbd_intr(3)
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def sha256(self, data: bytes) -> "Any":
+        return hashlib.sha256(data)
+
+    def open_volume(self, device: "Any") -> "Any":
+        volume = vfs.VfsFat(device)
+        self.close_volume()
+        vfs.mount(volume, _MOUNT_POINT)  # for the REPL
+        return volume
+
+    def close_volume(self) -> None:
+        try:
+            vfs.umount(_MOUNT_POINT)
+        except OSError:
+            pass
+
+    def load_saved(self) -> bytes:
+        try:
+            with open(_SAVED, "rb") as file:
+                return file.read()
+        except OSError:
+            return b""
+
+    def store_saved(self, data: bytes) -> None:
+        with open(_SAVED + ".new", "wb") as file:
+            file.write(data)
+        os.rename(_SAVED + ".new", _SAVED)
+
+    def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
+        from .bluetooth_radio import BluetoothRadio
+
+        return BluetoothRadio(name, inbox, self.ENCRYPTS)

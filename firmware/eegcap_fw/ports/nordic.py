@@ -1,0 +1,166 @@
+"""The nRF52840 on CircuitPython, which has no interrupts for Python: DRDY's count is polled."""
+
+import hashlib
+import time
+
+import analogio
+import board as pins
+import busio
+import countio
+import digitalio
+import microcontroller
+import storage
+import supervisor
+from watchdog import WatchDogMode
+
+from micropython import const
+
+from ..kernels import bytecode
+from . import CHIP_BAUDRATE, WATCHDOG_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ..link.inbox import Inbox
+    from .interface import Radio
+
+_TICKS_PERIOD = const(1 << 29)
+
+
+def _output(name: str, level: bool) -> "Callable[[int], None]":
+    pin = digitalio.DigitalInOut(getattr(pins, name))
+    pin.switch_to_output(value=level)
+
+    def drive(level: int) -> None:
+        pin.value = level != 0
+
+    return drive
+
+
+class _Bus:
+    """A `busio.SPI` of our own, with the calls of `machine.SPI`."""
+
+    def __init__(self, names: "dict[str, str]", baudrate: int, phase: int) -> None:
+        self._spi = busio.SPI(*[getattr(pins, names[wire]) for wire in ("sck", "mosi", "miso")])
+        self._spi.try_lock()
+        self._phase = phase
+        self.write = self._spi.write
+        self.write_readinto = self._spi.write_readinto
+        self.init(baudrate)
+
+    def init(self, baudrate: int) -> None:
+        self._spi.configure(baudrate=baudrate, polarity=0, phase=self._phase)
+
+    def readinto(self, buffer: bytearray, fill: int = 0) -> None:
+        self._spi.readinto(buffer, write_value=fill)
+
+
+def _ticks_us() -> int:
+    """Milliseconds times 1000, modulo 2^29, with no step that outgrows a small integer."""
+    ticks = supervisor.ticks_ms()
+    upper = (ticks >> 13 & 0x1FFF) * 125 & 0x1FFF
+    return ((upper << 13) + (ticks & 0x1FFF) * 125 & 0x3FFFFFF) << 3
+
+
+def _ticks_diff(later: int, earlier: int) -> int:
+    return ((later - earlier + _TICKS_PERIOD // 2) & (_TICKS_PERIOD - 1)) - _TICKS_PERIOD // 2
+
+
+class NordicPort:
+    EDGE_PERIOD = 0x10000
+    polled = True
+    interrupted = False  # here Ctrl-C is always a KeyboardInterrupt
+
+    def __init__(self, board: "Any") -> None:
+        supervisor.runtime.autoreload = False  # a computer touching CIRCUITPY would end a recording
+        supervisor.runtime.ble_workflow = False  # which would offer strangers the key
+        self.board = board
+        self.kernels: Any = bytecode
+        self.poll: Any = self._poll
+        self.ticks_us: Any = _ticks_us
+        self.ticks_ms: Any = supervisor.ticks_ms
+        self.ticks_diff: Any = _ticks_diff
+        self.chip_selects: Any = [_output(name, True) for name in board.CHIP_CS]
+        self.chip_reset: Any = _output(board.CHIP_RESET, True)
+        self._chip_start = _output(board.CHIP_START, False)
+        self.chip_bus: Any = _Bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
+        self.card_select: Any = _output(board.CARD_CS, True)
+        self.card_bus: Any = _Bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = _output(board.LED, False)
+        counter = countio.Counter(
+            getattr(pins, board.CHIP_DRDY), edge=countio.Edge.FALL, pull=digitalio.Pull.UP
+        )
+        self.count_edges: Any = lambda: counter.count & 0xFFFF
+        self._battery = analogio.AnalogIn(getattr(pins, board.BATTERY))
+        self._nvm: Any = microcontroller.nvm
+        self._handler: Any = None
+        self._radio: Any = None
+        self._watchdog: Any = None
+
+    def capture(self, handler: "Any") -> None:
+        self._handler = handler
+
+    def _poll(self) -> None:
+        if self._handler:
+            self._handler(None)
+
+    def sleep_us(self, microseconds: int) -> None:
+        if microseconds < 2000:
+            microcontroller.delay_us(microseconds)
+        else:
+            self.sleep_ms(microseconds // 1000 + 2)
+
+    def sleep_ms(self, milliseconds: int) -> None:
+        started = supervisor.ticks_ms()
+        while True:
+            self._poll()
+            time.sleep(0.001)
+            self._poll()
+            if self._radio:
+                self._radio.listen()  # often, as this is where a ping gets its time
+            if _ticks_diff(supervisor.ticks_ms(), started) >= milliseconds:
+                return
+
+    def take_charge(self) -> None:
+        # The mode that resets could never be stopped for the REPL. This one raises an exception.
+        self._watchdog = microcontroller.watchdog
+        self._watchdog.timeout = WATCHDOG_MS / 1000
+        self._watchdog.mode = WatchDogMode.RAISE
+
+    def hand_back(self) -> None:
+        if self._watchdog:
+            self._watchdog.mode = None
+        self._watchdog = self._radio = None
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            if self._watchdog.mode is None:  # it has bitten, which switches it off
+                self.take_charge()
+            self._watchdog.feed()
+
+    def battery_millivolts(self) -> int:
+        return int((self._battery.value * 3300 >> 16) * self.board.BATTERY_DIVIDER)
+
+    def sha256(self, data: bytes) -> "Any":
+        return hashlib.new("sha256", data)
+
+    def open_volume(self, device: "Any") -> "Any":
+        return storage.VfsFat(device)  # not mounted, or USB would let a computer write to it too
+
+    def close_volume(self) -> None:
+        pass
+
+    def load_saved(self) -> bytes:
+        size = self._nvm[0] | self._nvm[1] << 8
+        return bytes(self._nvm[2 : 2 + size]) if size + 2 <= len(self._nvm) else b""
+
+    def store_saved(self, data: bytes) -> None:
+        self._nvm[0 : 2 + len(data)] = len(data).to_bytes(2, "little") + data
+
+    def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
+        from .bleio_radio import BleioRadio
+
+        self._radio = BleioRadio(name, inbox)
+        return self._radio

@@ -1,0 +1,54 @@
+"""Pico W and Pico 2 W: a hard interrupt, with DRDY's edges counted by a PWM slice.
+
+Even a hard interrupt can be late, since the radio's driver and flash writes mask it.
+"""
+
+import machine
+
+from micropython import const
+
+from .machine_port import MachinePort
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# The first PWM slice and the watchdog's control register, from the datasheets.
+_ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
+_SLICE_BYTES = const(0x14)
+_DIVIDER_AT = const(0x04)
+_COUNT_AT = const(0x08)
+_TOP_AT = const(0x10)
+_COUNT_FALLING_EDGES = const(0x31)
+_CLEAR_BITS_ALIAS = const(0x3000)
+
+
+class Rp2Port(MachinePort):
+    EDGE_PERIOD = 0x10000
+
+    def __init__(self, board: "Any") -> None:
+        super().__init__(board)
+        if not board.CHIP_DRDY & 1:
+            raise ValueError("only odd pins can count edges: move DRDY to one")
+        pin = machine.Pin
+        self._drdy = pin(board.CHIP_DRDY, pin.ALT, pin.PULL_UP, alt=pin.ALT_PWM)
+        pwm, self._watchdog_control = _ADDRESSES[board.MCU]
+        pwm += (board.CHIP_DRDY >> 1 & 7) * _SLICE_BYTES
+        registers = machine.mem32
+        registers[pwm + _DIVIDER_AT] = 0x10  # 1.0
+        registers[pwm + _TOP_AT] = self.EDGE_PERIOD - 1
+        registers[pwm] = _COUNT_FALLING_EDGES
+        count = pwm + _COUNT_AT  # a big integer, so made once
+        self.count_edges: Any = lambda: registers[count]
+        self._battery = machine.ADC(machine.Pin(board.BATTERY))
+
+    def capture(self, handler: "Any") -> None:
+        self._drdy.irq(handler, machine.Pin.IRQ_FALLING, hard=True)
+
+    def hand_back(self) -> None:
+        # machine.WDT has no stop, but the hardware has an enable bit.
+        machine.mem32[self._watchdog_control + _CLEAR_BITS_ALIAS] = 1 << 30
+        super().hand_back()
+
+    def battery_millivolts(self) -> int:
+        return int((self._battery.read_u16() * 3300 >> 16) * self.board.BATTERY_DIVIDER)

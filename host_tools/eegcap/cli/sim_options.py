@@ -1,0 +1,89 @@
+"""The options that describe a virtual cap, for `sim run` and `sim serve`."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eegcap.cli.source_options import SourceOptions, open_source, source_options
+from eegcap.cli.terminal import note
+
+if TYPE_CHECKING:
+    from eegcap.sim import Setup
+
+Command = Callable[..., None]
+
+
+def _setup(
+    reading: SourceOptions,
+    card: Annotated[
+        Path | None, typer.Option(metavar="IMG", help="The card's image. Made if missing.")
+    ] = None,
+    source: Annotated[
+        Path | None,
+        typer.Option("--input", metavar="SOURCE", help="What to record. Default: generated EEG."),
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(metavar="N", help="When to stop.")] = None,
+    rate: Annotated[int | None, typer.Option(metavar="SPS", help="The cap's rate.")] = None,
+    board: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="esp32s3, esp32, pico_w, pico2_w or feather_nrf52840."),
+    ] = "esp32s3",
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND@SECONDS[+DURATION]",
+            help="card-stall, card-out, card-full, card-reject, card-noise, power-cut, cpu-stall, "
+            "radio-out, chip-reset, chip-halt, battery-low, exception or ctrl-c. Repeatable.",
+        ),
+    ] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the cap. Repeatable."),
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(metavar="N", help="4, 6, 8 or 16. Default: what the input needs.")
+    ] = None,
+    clock_error: Annotated[
+        float, typer.Option(metavar="FRACTION", help="Of the chip: 0.005 is 0.5% fast.")
+    ] = 0.0,
+    seed: Annotated[int, typer.Option(min=0, help="For the models and the generated EEG.")] = 0,
+) -> "Setup":
+    from eegcap.link import parse_settings
+    from eegcap.sim import Fault, Setup
+
+    faults = [Fault.parse(each) for each in fault or ()]
+    recording = open_source(source, reading) if source else None
+    if recording and len(recording.channels) > (most := channels or 16):
+        note(f"warning: only the first {most} of the input's channels are recorded")
+    return Setup(
+        card=card,
+        input=recording,
+        seconds=seconds,
+        rate=rate,
+        board=board,
+        faults=faults,
+        settings=parse_settings(setting) if setting else {},
+        channels=channels,
+        clock_error=clock_error,
+        seed=seed,
+    )
+
+
+def setup_options(command: Command) -> Command:
+    """Give a command all of these options, in place of its `setup` parameter."""
+    shared = inspect.signature(_setup).parameters
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        setup = _setup(**{name: arguments.pop(name) for name in shared})
+        command(setup=setup, **arguments)
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "setup"]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [each.replace(kind=keyword) for each in (*shared.values(), *own)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return source_options("input-")(run)

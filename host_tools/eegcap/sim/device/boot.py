@@ -1,0 +1,51 @@
+"""Powers a virtual board on: builds the models, puts the flash at /, and runs main.py."""
+
+import json
+import os
+import sys
+
+import vfs
+
+from . import runtime
+from .world import World
+
+_PROGRESS_NS = 5_000_000_000
+
+
+def build_world(config_path: str) -> World:
+    """After this, the board's own modules and files are all that an import can find."""
+    with open(config_path) as file:
+        world = World(json.load(file))
+    if world.board.PORT == "nordic":
+        from . import circuitpython as hardware
+    else:
+        from . import machine as hardware
+    for stand_ins in (runtime.modules(world), hardware.modules(world), world.radio.modules()):
+        sys.modules.update(stand_ins)
+    os.chdir(world.config["flash"])
+    vfs.umount("/")
+    vfs.mount(vfs.VfsPosix(world.config["flash"]), "/")
+    sys.path[:] = ["", "/lib"]
+    return world
+
+
+def main(config_path: str) -> None:
+    """A run with nobody at the keyboard: its Ctrl-C waits in the input until it is due."""
+    world = build_world(config_path)
+    world.keyboard_open = False
+    _tell_progress(world)
+    try:
+        with open("/main.py") as file:
+            source = file.read()
+        exec(source, {"__name__": "__main__"})
+    except KeyboardInterrupt:  # it came before the firmware was ready for it, or after
+        pass
+    except Exception:
+        world.close("crash")
+        raise
+    world.close("stopped")
+
+
+def _tell_progress(world: World) -> None:
+    print("\x1eprogress", world.config["first_sample"] + world.chips[0].index + 1)
+    world.clock.call_at(world.clock.now + _PROGRESS_NS, lambda: _tell_progress(world))

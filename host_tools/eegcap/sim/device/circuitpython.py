@@ -1,0 +1,217 @@
+"""CircuitPython's hardware modules, with the rules of shared-bindings and ports/nordic."""
+
+import hashlib as real_hashlib
+
+import vfs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .world import World
+
+_PIN_NAMES = "A0 A1 A2 A3 A4 A5 BATTERY D2 D5 D6 D9 D10 D11 D12 D13 SCK MOSI MISO TX RX SCL SDA LED"
+_SPI_RATES = (8_000_000, 4_000_000, 2_000_000, 1_000_000, 500_000, 250_000, 125_000)
+_TICK_NS = 1_000_000_000 // 1024
+_FIRST_TICKS_MS = 0x1FFF0000  # so that ticks_ms wraps 65 s after power-on
+_NVM_FILE = "/.nvm"
+_NVM_BYTES = 8192
+_FLASH_PAGE_NS = 130_000_000  # to erase and write
+
+_world: "World"
+
+
+class _Pin:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.claimed = False
+
+    def claim(self) -> str:
+        if self.claimed:
+            raise ValueError("%s in use" % self.name)
+        self.claimed = True
+        return self.name
+
+
+class DigitalInOut:
+    def __init__(self, pin: _Pin) -> None:
+        self._name = pin.claim()
+        self._drive: Any = None
+
+    def switch_to_output(self, value: bool = False) -> None:
+        self._drive = _world.wiring.output(self._name)
+        self.value = value
+
+    @property
+    def value(self) -> bool:
+        return bool(_world.wiring.input(self._name))
+
+    @value.setter
+    def value(self, level: bool) -> None:
+        if not self._drive:
+            raise AttributeError("Cannot set value when direction is input.")
+        self._drive(level)
+        _world.cpu.spend(_world.cpu.call_ns)
+
+
+class SPI:
+    def __init__(self, clock: _Pin, MOSI: _Pin, MISO: _Pin) -> None:
+        _world.firmware_started()
+        self._bus = _world.wiring.bus(clock.claim(), MOSI.claim(), MISO.claim())
+        self._locked = False
+
+    def try_lock(self) -> bool:
+        was_free, self._locked = not self._locked, True
+        return was_free
+
+    def _require_lock(self) -> "Any":
+        if not self._locked:
+            raise RuntimeError("Function requires lock")
+        return self._bus
+
+    def configure(self, *, baudrate: int = 100_000, polarity: int = 0, phase: int = 0) -> None:
+        bus = self._require_lock()
+        bus.baudrate = max([rate for rate in _SPI_RATES if rate <= baudrate] or _SPI_RATES[-1:])
+        bus.polarity, bus.phase = polarity, phase
+
+    def write(self, sent: "Any") -> None:
+        self._require_lock().transfer(sent, None)
+
+    def readinto(self, received: "Any", *, write_value: int = 0) -> None:
+        self._require_lock().transfer(bytes((write_value,)) * len(received), received)
+
+    def write_readinto(self, sent: "Any", received: "Any") -> None:
+        if len(sent) != len(received):
+            raise ValueError("buffer slices must be of equal length")
+        self._require_lock().transfer(sent, received)
+
+
+class Counter:
+    def __init__(self, pin: _Pin, *, edge: str = "fall", pull: "str | None" = None) -> None:
+        self._counts = pin.claim() == _world.board.CHIP_DRDY and edge == "fall"
+        self._from = _world.wiring.edges
+
+    @property
+    def count(self) -> int:
+        count = _world.wiring.edges - self._from if self._counts else 0
+        _world.cpu.spend(_world.cpu.call_ns)
+        return count
+
+
+class AnalogIn:
+    def __init__(self, pin: _Pin) -> None:
+        self._name = pin.claim()
+
+    @property
+    def value(self) -> int:
+        _world.cpu.spend(100_000)
+        return min(65535, int(_world.wiring.volts(self._name) / 3.3 * 65536))
+
+
+class WatchDogTimeout(Exception):
+    pass
+
+
+class _WatchDogTimer:
+    def __init__(self) -> None:
+        self.timeout = 0.0
+        self._mode: str | None = None
+
+    @property
+    def mode(self) -> "str | None":
+        return self._mode
+
+    @mode.setter
+    def mode(self, mode: "str | None") -> None:
+        if mode not in (None, "raise"):
+            raise ValueError("only RAISE is modelled")
+        self._mode = mode
+        _world.watchdog.stop()
+        if mode:
+            _world.watchdog.start(int(self.timeout * 1000), self._bite)
+
+    def _bite(self) -> None:
+        self._mode = None
+        _world.cpu.raise_soon(WatchDogTimeout())
+
+    def feed(self) -> None:
+        if self._mode is None:
+            raise ValueError("WatchDogTimer is not currently running")
+        _world.watchdog.feed()
+
+
+class _Nvm:
+    def _read(self) -> bytes:
+        try:
+            with open(_NVM_FILE, "rb") as file:
+                data = file.read()
+        except OSError:
+            data = b""
+        return data + b"\xff" * (_NVM_BYTES - len(data))
+
+    def __len__(self) -> int:
+        return _NVM_BYTES
+
+    def __getitem__(self, index: "Any") -> "Any":
+        return self._read()[index]
+
+    def __setitem__(self, index: "Any", values: bytes) -> None:
+        data = bytearray(self._read())
+        if len(data[index]) != len(values):
+            raise ValueError("Slice and value different lengths.")
+        data[index] = values
+        with open(_NVM_FILE, "wb") as file:
+            file.write(data)
+        _world.cpu.hold(_FLASH_PAGE_NS)
+
+
+def _ticks_ms() -> int:
+    _world.cpu.spend(_world.cpu.call_ns)
+    return (_world.clock.now * 1024 // 1_000_000_000 * 1000 // 1024 + _FIRST_TICKS_MS) % (1 << 29)
+
+
+def _sleep(seconds: float) -> None:
+    """To a whole number of milliseconds, then of ticks."""
+    ticks = int(seconds * 1000 + 0.5) * 1024 // 1000
+    _world.cpu.sleep(ticks * _TICK_NS)
+
+
+def _new_hash(name: str, data: bytes = b"") -> "Any":
+    if name != "sha256":
+        raise ValueError("Unsupported hash algorithm")
+    return real_hashlib.sha256(data)
+
+
+class _Namespace:
+    def __init__(self, **members: "Any") -> None:
+        for name, member in members.items():
+            setattr(self, name, member)
+
+
+def modules(world: "World") -> "dict[str, Any]":
+    global _world
+    _world = world
+    runtime = _Namespace(autoreload=True, ble_workflow=True)
+    return {
+        "analogio": _Namespace(AnalogIn=AnalogIn),
+        "board": _Namespace(**{name: _Pin(name) for name in _PIN_NAMES.split()}),
+        "busio": _Namespace(SPI=SPI),
+        "countio": _Namespace(Counter=Counter, Edge=_Namespace(FALL="fall", RISE="rise")),
+        "digitalio": _Namespace(DigitalInOut=DigitalInOut, Pull=_Namespace(UP="up")),
+        "hashlib": _Namespace(new=_new_hash),
+        "microcontroller": _Namespace(
+            delay_us=lambda microseconds: world.cpu.spend(1000 * microseconds + world.cpu.call_ns),
+            nvm=_Nvm(),
+            watchdog=_WatchDogTimer(),
+            reset=lambda: world.end("reset"),
+        ),
+        "storage": _Namespace(VfsFat=vfs.VfsFat),
+        "supervisor": _Namespace(ticks_ms=_ticks_ms, runtime=runtime),
+        "time": _Namespace(sleep=_sleep),
+        "watchdog": _Namespace(
+            WatchDogMode=_Namespace(RAISE="raise"), WatchDogTimeout=WatchDogTimeout
+        ),
+        # CircuitPython has none of these, so the firmware must not lean on them.
+        "machine": None,
+        "vfs": None,
+    }

@@ -1,0 +1,131 @@
+"""The processor: what code costs, and when each kind of interrupt may run."""
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .clock import Clock
+
+# Estimates. Interpreters miss the flash cache often, so an instruction takes well over a cycle.
+CYCLES_PER_INSTRUCTION = 2
+_CALL_INSTRUCTIONS = 500  # a call to the hardware, with the code that leads up to it
+_POLLED_CALL_INSTRUCTIONS = 1500  # where none of that code is viper
+_DISPATCH_INSTRUCTIONS = 1000
+_QUEUE_DEPTH = 8
+
+
+class Cpu:
+    def __init__(self, clock: "Clock", board: "Any") -> None:
+        self.clock = clock
+        self.instruction_ns = 1000 * CYCLES_PER_INSTRUCTION / board.CPU_MHZ
+        polled = board.CAPTURE == "polled"
+        self.call_ns = self.ns(_POLLED_CALL_INSTRUCTIONS if polled else _CALL_INSTRUCTIONS)
+        self.asleep_ns = self.dropped_callbacks = 0
+        self.in_hard_interrupt = False
+        self._dispatch_ns = self.ns(_DISPATCH_INSTRUCTIONS)
+        self._queue: list[tuple[Callable[[Any], Any], Any]] = []
+        self._exception: BaseException | None = None
+        self._pending = self._in_callback = self._masked = False
+        self._held_interrupt: Callable[[], None] | None = None
+        self._stolen_ns = 0
+
+    def ns(self, instructions: int) -> int:
+        return int(instructions * self.instruction_ns)
+
+    def device_us(self) -> int:
+        return self.clock.now // 1000
+
+    def hold(self, duration: int) -> None:
+        """Time in C, viper or the collector, where only hard interrupts run."""
+        self.clock.advance(duration)
+        while self._stolen_ns and not self.in_hard_interrupt:
+            duration, self._stolen_ns = self._stolen_ns, 0
+            self.clock.advance(duration)
+
+    def spend(self, duration: int) -> None:
+        """A short time in C, then a jump in bytecode, where what is scheduled gets its turn."""
+        clock = self.clock
+        if clock.now + duration < clock.next_due:
+            clock.now += duration
+        else:
+            self.hold(duration)
+        if self._pending:
+            self._run_pending()
+
+    def sleep(self, duration: int) -> None:
+        clock = self.clock
+        end = clock.now + duration
+        self.spend(self.call_ns)
+        while clock.now < end:
+            self.wait_for_event(end)
+
+    def wait_for_event(self, latest: int) -> None:
+        clock = self.clock
+        duration = max(0, min(clock.next_due, latest) - clock.now)
+        self.asleep_ns += duration
+        clock.advance(duration)
+        self._stolen_ns = 0
+        if self._pending:
+            self._run_pending()
+
+    def stall(self, duration: int) -> None:
+        """Nothing runs, not even a hard interrupt, as in a write to flash."""
+        was_masked, self._masked = self._masked, True
+        self.clock.advance(duration)
+        self._masked = was_masked
+        self._run_held_interrupt()
+
+    def schedule(self, callback: "Callable[[Any], Any]", argument: "Any") -> bool:
+        if len(self._queue) == _QUEUE_DEPTH:
+            self.dropped_callbacks += 1
+            return False
+        self._queue.append((callback, argument))
+        self._pending = True
+        return True
+
+    def hard_interrupt(self, handler: "Callable[[], None]") -> None:
+        """Edges that come while it is masked or running leave one flag between them."""
+        self._held_interrupt = handler
+        self._run_held_interrupt()
+
+    def _run_held_interrupt(self) -> None:
+        while self._held_interrupt and not (self._masked or self.in_hard_interrupt):
+            handler, self._held_interrupt = self._held_interrupt, None
+            began = self.clock.now
+            self.in_hard_interrupt = True
+            try:
+                self.clock.advance(self._dispatch_ns)
+                handler()
+            finally:
+                self.in_hard_interrupt = False
+            self._stolen_ns += self.clock.now - began
+
+    def raise_soon(self, exception: BaseException) -> None:
+        self._exception = exception
+        self._pending = True
+
+    def interrupt(self) -> None:
+        """Ctrl-C, while it is the interrupt key."""
+        self.raise_soon(KeyboardInterrupt())
+
+    def _run_pending(self) -> None:
+        if self._in_callback or self.in_hard_interrupt:
+            return
+        self._in_callback = True
+        try:
+            while self._queue:
+                callback, argument = self._queue.pop(0)
+                self.hold(self._dispatch_ns)
+                try:
+                    callback(argument)
+                except Exception as error:  # the scheduler prints it and goes on
+                    sys.print_exception(error)
+        finally:
+            self._in_callback = False
+        self._pending = False
+        exception, self._exception = self._exception, None
+        if exception:
+            raise exception

@@ -1,0 +1,117 @@
+"""The interpreter's own modules, where they must follow virtual time or be a board's."""
+
+import gc as real_gc
+import select as real_select
+import time as real_time
+
+import micropython as real_micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .world import World
+
+_TICKS_PERIOD = 1 << 30
+_RTOS_TICK_NS = 10_000_000
+# Users report 2 ms for a collection on an ESP32. The others are estimates, by their clocks.
+_COLLECTION_NS = {"esp32": 2_000_000, "rp2": 5_000_000, "nordic": 6_000_000}
+_FREE_HEAP_BYTES = 48_000  # an estimate: the models share the real heap, so its figure is no use
+
+_world: "World"
+
+
+class _Time:
+    def __getattr__(self, name: str) -> "Any":
+        if name not in ("gmtime", "localtime", "mktime"):
+            raise AttributeError(name)
+        return getattr(real_time, name)
+
+    @staticmethod
+    def ticks_us() -> int:
+        ticks = _world.clock.now // 1000 % _TICKS_PERIOD
+        _world.cpu.spend(_world.cpu.call_ns)
+        return ticks
+
+    @staticmethod
+    def ticks_ms() -> int:
+        ticks = (_world.clock.now // 1_000_000 + _world.first_ticks_ms) % _TICKS_PERIOD
+        _world.cpu.spend(_world.cpu.call_ns)
+        return ticks
+
+    @staticmethod
+    def ticks_diff(later: int, earlier: int) -> int:
+        return (later - earlier + _TICKS_PERIOD // 2) % _TICKS_PERIOD - _TICKS_PERIOD // 2
+
+    @staticmethod
+    def ticks_add(ticks: int, delta: int) -> int:
+        return (ticks + delta) % _TICKS_PERIOD
+
+    @staticmethod
+    def sleep(seconds: float) -> None:
+        _world.cpu.sleep(int(seconds * 1e9))
+
+    @staticmethod
+    def sleep_ms(milliseconds: int) -> None:
+        _world.cpu.sleep(milliseconds * 1_000_000)
+
+    @staticmethod
+    def sleep_us(microseconds: int) -> None:
+        _world.cpu.spend(microseconds * 1000 + _world.cpu.call_ns)
+
+
+class _Poll:
+    """`ipoll` waits in virtual time. `poll` stays real, for mpremote's talk with the computer."""
+
+    def __init__(self) -> None:
+        self._real = real_select.poll()
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._real, name)
+
+    def ipoll(self, milliseconds: int) -> "Any":
+        world, clock, cpu = _world, _world.clock, _world.cpu
+        cpu.sleep(milliseconds * 1_000_000)
+        if world.board.PORT == "esp32":  # its task wakes only for a pin's interrupt or a tick
+            tick, edges = (clock.now // _RTOS_TICK_NS + 1) * _RTOS_TICK_NS, world.wiring.edges
+            while clock.now < tick and not (world.wiring.on_edge and world.wiring.edges != edges):
+                cpu.wait_for_event(tick)
+        return self._real.poll(0) if world.keyboard_open else ()
+
+
+class _Select:
+    POLLIN = real_select.POLLIN
+    POLLOUT = real_select.POLLOUT
+    poll = _Poll
+
+
+class _Gc:
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(real_gc, name)
+
+    @staticmethod
+    def collect() -> None:
+        _world.collections += 1
+        _world.cpu.spend(_COLLECTION_NS[_world.board.PORT])
+
+    @staticmethod
+    def mem_free() -> int:
+        _world.cpu.spend(_COLLECTION_NS[_world.board.PORT] // 4)
+        return _FREE_HEAP_BYTES
+
+
+class _MicroPython:
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(real_micropython, name)
+
+    @staticmethod
+    def alloc_emergency_exception_buf(size: int) -> None:
+        """The unix port has a fixed one, and so lacks this call."""
+
+
+def modules(world: "World") -> "dict[str, Any]":
+    global _world
+    _world = world
+    if world.board.PORT == "nordic":
+        return {"gc": _Gc()}
+    return {"gc": _Gc(), "micropython": _MicroPython(), "select": _Select, "time": _Time()}

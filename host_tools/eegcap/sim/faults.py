@@ -1,0 +1,52 @@
+"""What can be made to go wrong on a virtual cap."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from eegcap.errors import EegcapError
+
+FAULT_KINDS = (
+    "card-stall",
+    "card-out",
+    "card-full",
+    "card-reject",
+    "card-noise",
+    "power-cut",
+    "cpu-stall",
+    "radio-out",
+    "chip-reset",
+    "chip-halt",
+    "battery-low",
+    "exception",
+    "ctrl-c",
+)
+# Without a duration these take theirs, and all others last to the end.
+_USUAL_SECONDS = {"card-stall": 0.5, "cpu-stall": 0.1}
+_NUMBER = r"(\d{1,9}\.?\d*|\.\d+)"
+_SPELLING = re.compile(rf"([a-z-]+)@{_NUMBER}(?:\+{_NUMBER})?")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`at` is in seconds from sample 0. Below 0, the fault is there from power-on."""
+
+    kind: str
+    at: float
+    duration: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in FAULT_KINDS:
+            raise EegcapError(f"there is no fault {self.kind!r}: use {', '.join(FAULT_KINDS)}")
+        if self.duration is None:
+            object.__setattr__(self, "duration", _USUAL_SECONDS.get(self.kind))
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From KIND@SECONDS[+DURATION]."""
+        match = _SPELLING.fullmatch(text.strip().lower())
+        if not match:
+            raise EegcapError(
+                f"can't read the fault {text!r}: write KIND@SECONDS[+DURATION], as card-stall@5+2"
+            )
+        return cls(match[1], float(match[2]), float(match[3]) if match[3] else None)
