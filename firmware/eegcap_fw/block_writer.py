@@ -130,7 +130,7 @@ class BlockWriter:
         self._position = at
 
     def publish(self) -> None:
-        """Hand what is new to the buffer, where the radio finds it, and close a block that is due."""
+        """Hand new bytes to the buffer, where the radio finds them, and close a block if due."""
         if not self._position:
             return
         if self._full or elapsed(self._uptime.ticks, self._opened) >= _BLOCK_MS * 1000:

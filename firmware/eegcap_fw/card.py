@@ -26,6 +26,7 @@ class Card:
         self._garbage = garbage
         self._device: SDCard | None = None
         self._worst_stall_ms = 0
+        self._open_files: dict[str, Any] = {}
         self.scratch = bytearray(4096)  # for whoever is using the card, which is one at a time
         self.volume: Any = None
         self.fault: str | None = None
@@ -72,7 +73,8 @@ class Card:
         """Let go of the card without touching it."""
         if self._device:
             self._worst_stall_ms = self.worst_stall_ms()
-            self._device.close()
+            self._device.close(self._open_files.values())
+            self._open_files.clear()
             self._port.close_volume()
         self._device = self.volume = None
         self.fault = fault
@@ -91,6 +93,11 @@ class Card:
         if not self.volume:
             raise Refused(self.fault or "the card is not ready: try again")
         return self.volume
+
+    def open(self, name: str, mode: str) -> "Any":
+        """A file that may stay open for long. There is one for each mode."""
+        file = self._open_files[mode] = self.volume.open(name, mode)
+        return file
 
     def space(self) -> "tuple[int, int, int]":
         """Sectors a cluster, then free and all clusters."""

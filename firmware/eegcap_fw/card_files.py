@@ -76,7 +76,7 @@ class CardFiles:
         volume = self._volume_for(name)
         self._cap.card_log.leave_mounted()
         try:
-            return volume.open(name, "rb"), volume.stat(name)[6]
+            return self._card.open(name, "rb"), volume.stat(name)[6]
         except OSError as error:
             raise self._card.blame(error)
 

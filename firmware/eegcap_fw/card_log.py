@@ -103,7 +103,7 @@ class CardLog:
             self._number = self._number % _LAST_NUMBER + 1
             name = "%s%05d%s" % (fmt.FILE_PREFIX, self._number, fmt.FILE_SUFFIX)
             try:
-                self._file = card.volume.open(name, "xb")
+                self._file = card.open(name, "xb")
             except OSError as error:
                 if error.args[0] != _EEXIST:
                     raise

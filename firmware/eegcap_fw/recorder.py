@@ -39,7 +39,9 @@ class Recorder:
         self.id: bytes | None = None  # while recording
         self.serial = self.rate = self.lost_frames = self.starts = 0
         self.unbroken = 0  # good frames in a row that end the log, up to _TIMED_FRAMES
-        self.last_ticks = 0  # of the newest of them
+        self.last_ticks = 0  # of the log's last sample
+        self._timed = False  # `last_ticks` is known
+        self._period_us = self._slack_us = 0
         self.converting = False
         self._first_sector = self._start_us = self._retry_at = 0
         self._silent_since: int | None = None
@@ -58,6 +60,10 @@ class Recorder:
         self.rate = rate
         self.serial = self.serial % 255 + 1
         self.lost_frames = 0
+        self._timed = False
+        self._period_us = 1_000_000 // rate
+        # A read is less than a period late, or it would have been of the next frame.
+        self._slack_us = self._period_us * 3 // 2 + (1000 if self._port.polled else 0)
         recording_id = os.urandom(fmt.RECORDING_ID_BYTES)
         self.writer.begin_recording(recording_id, rate, gains)
         self.id = recording_id
@@ -110,6 +116,8 @@ class Recorder:
         while waiting:
             slot = ring.state[TAIL]
             count = ring.plain_run(slot, min(waiting, SLOTS - slot, _SLICE), writer.status)
+            if count and self._overdue(slot + count - 1, count):
+                count = 0 if self._overdue(slot, 1) else 1
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
                 count = writer.add_frames(slot, count)
@@ -118,26 +126,38 @@ class Recorder:
                     self.last_ticks = ring.ticks[slot + count - 1]
                     self.unbroken = min(self.unbroken + count, _TIMED_FRAMES)
                     self._silent_since = None
+                    self._timed = True
             else:
                 count = self._explain(slot)
             waiting -= count
             poll()
 
+    def _overdue(self, slot: int, edges: int) -> bool:
+        """Whether more time has passed before this frame than the edges can account for."""
+        due_us = edges * self._period_us
+        passed_us = elapsed(self.ring.ticks[slot], self.last_ticks)
+        return self._timed and passed_us > due_us + (due_us >> 5) + self._slack_us
+
     def _explain(self, slot: int) -> int:
         """Log what sets this frame apart from the last. Returns 1 if that disposes of it."""
         ring, writer = self.ring, self.writer
         frames, step = ring.frames, ring.steps[slot]
+        if self._overdue(slot, step):
+            self._count_by_clock(slot, step)
+            return 0
         first = slot * ring.stride + 1
         for at in range(first, first + ring.stride, ring.chip_bytes):
             if frames[at] >> 4 != 0xC:
                 self._fix_clock()
                 self._add_gap(step, fmt.GAP_CHIP)
                 ring.release(1)
+                self.last_ticks = ring.ticks[slot]
                 return 1
         if step != 1:
             cause = fmt.GAP_OVERFLOW if ring.state[OVERFLOWED] else fmt.GAP_LATE
-            self._add_gap(step - 1 + self._wrapped_edges(slot, step), cause)
+            self._add_gap(step - 1, cause)
             ring.steps[slot] = 1
+            self.last_ticks = ring.ticks[slot] - self._period_us
             ring.state[OVERFLOWED] = 0
             return 0
         for index in range(len(writer.status)):
@@ -145,13 +165,19 @@ class Recorder:
         writer.add_status()
         return 0
 
-    def _wrapped_edges(self, slot: int, step: int) -> int:
-        """Whole turns of the edge counter, which a long stall at a high rate can hide."""
-        turn = self._port.EDGE_PERIOD
-        if not self.unbroken:
-            return 0
-        periods = elapsed(self.ring.ticks[slot], self.last_ticks) // (1_000_000 // self.rate)
-        return max(0, periods - step + turn // 2) // turn * turn
+    def _count_by_clock(self, slot: int, step: int) -> None:
+        """DRDY was silent for a while, or a long stall hid whole turns of the edge counter."""
+        ring, turn = self.ring, self._port.EDGE_PERIOD
+        self._fix_clock()
+        sample = self._clock.sample_at(self._uptime.at(ring.ticks[slot]))
+        passed = small(sample - self.writer.next_sample() + 1)
+        turns = (passed - step + turn // 2) // turn
+        if turns > 0:
+            self._add_gap(step + turns * turn - 1, fmt.GAP_LATE)
+        elif passed > 1:
+            self._add_gap(passed - 1, fmt.GAP_CHIP)
+        ring.steps[slot] = 1
+        self.last_ticks = ring.ticks[slot] - self._period_us
 
     def _add_gap(self, count: int, cause: int) -> None:
         self.lost_frames += count
@@ -222,7 +248,11 @@ class Recorder:
         self.converting = True
         self.starts += 1
         if clock.known:
-            self._lose_until(clock.sample_at(ended) + _SETTLING_PERIODS)
+            first = clock.sample_at(ended) + _SETTLING_PERIODS
+            self._lose_until(first)
+            self.last_ticks = self._uptime.ticks + small(
+                clock.time_of(first - 1) - self._uptime.value()
+            )
 
     def _lose_until(self, sample: int) -> None:
         count = small(sample - self.writer.next_sample())

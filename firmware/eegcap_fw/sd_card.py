@@ -92,7 +92,7 @@ class SDCard:
         self._ticks_diff = ticks_diff
         self._baudrate = baudrate
         self._copy_sector = copy_sector
-        self._byte_addressed = self._closed = False
+        self._byte_addressed = self._closed = self._discarding = False
         self._unsettled = True  # the card may be anywhere in a transfer
 
         self._byte = bytearray(1)
@@ -111,9 +111,18 @@ class SDCard:
         ]
         self._start()
 
-    def close(self) -> None:
-        """Refuse all further use, so that a forgotten file can't write to the next card."""
-        self._closed = True
+    def close(self, files: "Any" = ()) -> None:
+        """Refuse all further use, so that a forgotten file can't write to the next card.
+
+        `files` are closed without touching the card. Left open, their finalisers print errors.
+        """
+        self._discarding = True
+        for file in files:
+            try:
+                file.close()
+            except OSError:
+                pass
+        self._discarding, self._closed = False, True
 
     def readblocks(self, sector: int, buffer: bytearray) -> int:
         return self._transfer(False, sector, buffer)
@@ -130,7 +139,7 @@ class SDCard:
             return 512
         # Only a new mount restarts a card. Under an old one, FatFs would write what it
         # remembers of the last card over this one.
-        if operation == _IOCTL_INIT and self._unsettled:
+        if operation == _IOCTL_INIT and self._unsettled and not self._discarding:
             try:
                 self._start()
             except CardError as error:
@@ -138,8 +147,8 @@ class SDCard:
         return 0  # there is nothing to sync: a write returns once the card has stored it
 
     def _transfer(self, writing: bool, sector: int, buffer: bytearray) -> int:
-        if self._closed:
-            return -errors.ENODEV
+        if self._closed or self._discarding:
+            return -errors.ENODEV if self._closed else 0
         size = len(buffer)
         if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
             self.error = "not whole sectors within the card: it may need formatting"

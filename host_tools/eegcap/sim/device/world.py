@@ -134,7 +134,7 @@ class World:
     # Faults.
 
     def inject(self, kind: str, duration: "Any") -> None:
-        """Start a fault now. With no duration, it lasts. "chip" takes the chip's options instead."""
+        """Start a fault now. With no duration, it lasts. "chip" takes chip options instead."""
         card, chips = self.card, self.chips
         span = NEVER if duration is None else duration
         if kind == "power-cut":
