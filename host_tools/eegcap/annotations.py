@@ -33,8 +33,12 @@ def marker_text(text: str) -> str:
     """A marker's text as files hold it."""
     text = show_controls(text)
     if text in (GAP, PADDING, _MNE_GAP) or text.startswith(_QUOTE) or not text.strip():
-        return _QUOTE + text
+        return quote_marker(text)
     return text
+
+
+def quote_marker(text: str) -> str:
+    return _QUOTE + text
 
 
 def unquote_marker(text: str) -> str:

@@ -60,7 +60,10 @@ def check_destination(
     if source is not None and path.exists() and path.samefile(source):
         raise EegcapError(f"{path} is the source itself: choose another name")
     if path.suffix.lower() not in SUFFIXES:
-        raise EegcapError(f"{path.name} names no format: end it in {', '.join(SUFFIXES)}")
+        raise EegcapError(
+            f"{path} names no format: end it in {', '.join(SUFFIXES)} "
+            "(`export --bids` takes a folder)"
+        )
     if range_microvolts is not None:
         if path.suffix.lower() != ".edf":
             raise EegcapError("only an EDF has a range to set: leave out --range, or write .edf")

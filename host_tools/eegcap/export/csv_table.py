@@ -37,7 +37,7 @@ def write_csv(recording: Recording, path: Path, written: Written, progress: Prog
             table = np.vstack([np.arange(start, stop) / recording.rate, values]).T
             text = (row_format * len(table)) % tuple(table.ravel().tolist())
             lines = text.replace("nan", "").splitlines()
-            in_gap = np.isnan(values).all(axis=0)
+            in_gap = np.isnan(values[0])
             here = special_rows[bisect_left(special_rows, start) : bisect_left(special_rows, stop)]
             for row in {*here, *(np.flatnonzero(in_gap) + start).tolist()}:
                 cells = _text_cells(recording, row, markers.get(row, []), in_gap[row - start])

@@ -67,6 +67,7 @@ def write_edf(
         file.seek(0)
         file.write(_header(flavour, start, records, record_seconds, signals))
     values.report(written)
+    written.padding = padding
     written.ranges = {
         name: each.bounds for name, each in zip(recording.channel_names, ranges, strict=True)
     }

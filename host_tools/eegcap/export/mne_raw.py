@@ -46,6 +46,8 @@ def write_fif(recording: Recording, path: Path, written: Written, progress: Prog
         recording = replace(recording, start=None)
     info = _info(recording)
     written.notes += renamed(recording.channel_names, info.ch_names)
+    if any(max(each.text, default="") > "\xff" for each in recording.markers):
+        written.notes.append("MNE shows a FIF's text beyond Latin-1 as numbers: .bdf keeps it.")
     # A code fits a 32-bit float exactly, so with the step as calibration the file holds the codes.
     as_codes = recording.has_codes and all(map(_fits_single, recording.channels))
     if as_codes:

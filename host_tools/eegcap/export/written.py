@@ -12,3 +12,4 @@ class Written:
     notes: list[str] = field(default_factory=list)  # a sentence each
     clipped: dict[str, int] = field(default_factory=dict)  # samples, by channel; only if any
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # of an EDF or BDF
+    padding: int = 0  # samples that fill the last record of an EDF or BDF

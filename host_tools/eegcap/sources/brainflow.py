@@ -63,7 +63,7 @@ def read_brainflow(text: TextFile, grid: Grid, time: int, options: Options) -> R
 
 
 def _has_counter(grid: Grid) -> bool:
-    return all(0 <= count <= 255 and count.is_integer() for count in grid.column(0)[:100])
+    return bool(np.isin(grid.column(0), range(256)).mean() > 0.9)
 
 
 def _rate(text: TextFile, grid: Grid, time: int, board: _Board) -> float:

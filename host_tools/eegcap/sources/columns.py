@@ -54,8 +54,9 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     parts = [_name_and_unit(title) for title in titles or [""] * grid.width]
     columns = Columns([name for name, _ in parts], [unit for _, unit in parts])
     keys = [re.sub(r"[\s_:.'-]", "", name.lower()) for name in columns.names]
-    if keys[-2:] == [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN] and len(keys) > 3:
-        columns.note = grid.width - 1
+    ours = [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN]
+    if notes := [n for n in range(3, len(keys)) if keys[n - 1 : n + 1] == ours]:
+        columns.note = notes[-1]
     elif not any(microvolts_per(unit or "") for unit in columns.units):
         # With no voltage among them, brackets hold remarks and not units: "EEG (left)".
         for index, title in enumerate(titles):
@@ -64,14 +65,16 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     wanted = _chosen(file_name, chosen, columns.names) if chosen is not None else []
     left_out = []
     for index, key in enumerate(keys):
-        is_ours = columns.note is not None and 0 < index < grid.width - 2
+        is_ours = columns.note is not None and 0 < index < columns.note - 1
         if index in wanted or index == columns.note:
             continue
         if is_ours or not _take_role(columns, grid, index, key):
-            if is_ours or index in grid.numeric:
+            if is_ours or index in grid.numeric or _is_partly_numbers(grid, index):
                 columns.channels.append(index)
             elif any(row[index] for row in grid.rows) or key:
                 left_out.append(columns.names[index] or f"column {index + 1}")
+    if columns.note is not None:
+        columns.markers = [columns.note - 1]
     if wanted:
         columns.channels = wanted
     elif left_out:
@@ -79,6 +82,12 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     if not columns.channels:
         raise EegcapError(f"{file_name} has no column that looks like a signal: pass --columns")
     return columns
+
+
+def _is_partly_numbers(grid: Grid, index: int) -> bool:
+    """Such a column is a channel with bad cells, to be refused with their line."""
+    filled = np.mean([bool(row[index]) for row in grid.rows])
+    return bool(filled > 0.5 and np.isfinite(grid.column(index)).mean() > 0.1)
 
 
 def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
@@ -123,7 +132,7 @@ def _is_steady(steps: "np.typing.NDArray[np.float64]") -> bool:
 
 def _name_and_unit(title: str) -> tuple[str, str | None]:
     title = title.strip("'") if title[:1] == title[-1:] else title
-    if found := _BRACKETED.fullmatch(title[:200]):
+    if found := _BRACKETED.fullmatch(title[:200].replace("（", "(").replace("）", ")")):
         return found[1], found[2].strip()
     found = _SUFFIXED.fullmatch(title[:200])
     if found and (microvolts_per(found[2]) or found[2].lower() in _SECONDS_PER):

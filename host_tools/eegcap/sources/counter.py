@@ -9,6 +9,7 @@ _MOST_LISTED = 5
 # Time stamps are arrival times and come in bursts, so a clock is read as the least delay of
 # this many rows. Only a delay that stays is a loss.
 _SETTLING_ROWS = 250
+_FEW_SAMPLES = 2
 _GANGLION_PACKETS = 100
 
 
@@ -42,7 +43,10 @@ class Counter:
                 row = first_row + jump
                 at = row - self._rows + len(self._last_times)
                 delay = None if times is None else self._delay(times, at, following - jump)
-                self._jump(row, float(steps[jump]), self._step, delay)
+                lost = self._lost(float(steps[jump]), self._step, delay)
+                if counts[row - self._rows] == 0:
+                    lost = self._lost_at_zero(lost, delay)
+                self._note(row, lost)
         self._rows += len(counts)
         self._last_count = counts[-1:]
         if times is not None:
@@ -112,13 +116,22 @@ class Counter:
         delay = float(late[at - first :].min() - late[: at - first].min())
         return delay if abs(delay) < MAX_GAP_SECONDS * self._rate else None
 
-    def _jump(self, row: int, jump: float, step: int, delay: float | None) -> None:
+    def _lost(self, jump: float, step: int, delay: float | None) -> float:
         lost = jump / step - 1
         if jump and lost.is_integer() and delay is not None and self._modulus:
             lap = self._modulus // step
             laps = round((delay - lost) / lap)
             # A short skip is believed even where a burst of rows makes the clock seem early.
             lost += lap * (max(laps, 0) if lost < lap / 2 else laps)
+        return lost
+
+    def _lost_at_zero(self, lost: float, delay: float | None) -> float:
+        """A stream that is started again counts from 0, and then only the clock knows how long."""
+        if lost <= _FEW_SAMPLES or (delay is not None and abs(delay - lost) <= _FEW_SAMPLES):
+            return lost
+        return float(round(delay)) if delay is not None and delay > self._rate else 0.0
+
+    def _note(self, row: int, lost: float) -> None:
         if 0 < lost <= self._room and lost.is_integer():
             self._room -= lost
             self._jumps.append((row, int(lost)))

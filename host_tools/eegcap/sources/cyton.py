@@ -17,6 +17,7 @@ from eegcap.sources.text import TextFile
 from eegcap_fw.log_format import GAINS
 
 DEFAULT_GAIN = 24
+CARD_RATE = 250  # with a Daisy too: only the radio halves it
 GANGLION_CHANNELS = 4
 _UNIX_SECONDS = (1e9, 4e9)  # 2001 to 2096
 _TEXT_ROUNDING_MICROVOLTS = 0.00501  # two decimals

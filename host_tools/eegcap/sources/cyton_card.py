@@ -14,7 +14,6 @@ from eegcap.sources.text import TextFile
 from eegcap.sources.timeline import Timeline
 from eegcap.spool import Spool
 
-_RATE = 250  # with a Daisy too: only the radio halves it
 _HEX = "[0-9A-Fa-f]"
 # A counter, 8 or 16 codes, and at times three auxiliary values, which a cut may shorten.
 _ROW = re.compile(
@@ -46,7 +45,7 @@ def is_cyton_card(text: TextFile) -> bool:
 
 
 def read_cyton_card(text: TextFile, options: Options) -> Recording:
-    rate, gain = options.rate or _RATE, options.gain or cyton.DEFAULT_GAIN
+    rate, gain = options.rate or cyton.CARD_RATE, options.gain or cyton.DEFAULT_GAIN
     matches = (_ROW.fullmatch(_plain(line)) for line in text.head[:MAX_HEADER_LINES])
     width = max(len(found[1]) for found in matches if found)
     count = width // _CODE_CHARACTERS
@@ -77,7 +76,7 @@ def read_cyton_card(text: TextFile, options: Options) -> Recording:
             break  # the file was made at full size, so older data may follow
 
     warnings = [*text.warnings, *counter.warnings()]
-    assumed = [f"{_RATE} SPS (--rate)"] * (not options.rate)
+    assumed = [f"{cyton.CARD_RATE} SPS (--rate)"] * (not options.rate)
     assumed += [f"gain {cyton.DEFAULT_GAIN} (--gain)"] * (not options.gain)
     if assumed:
         warnings.append(f"A Cyton's log has no settings, so it is read at {' and '.join(assumed)}.")

@@ -1,5 +1,7 @@
 """FIF files of continuous data, through MNE. Samples stay in the file until they are asked for."""
 
+import html
+import re
 import struct
 import threading
 from collections.abc import Iterator
@@ -134,17 +136,22 @@ def _annotations(raw: Any, rate: float) -> Iterator[Annotation]:
     for each in raw.annotations:
         sample, duration = (each["onset"] - raw.first_time) * rate, each["duration"] * rate
         # eegcap adds the exact samples, which hold unless the file was cropped or resampled since.
-        exact = [(each.get("extras") or {}).get(key) for key in ("sample", "samples")]
+        exact: list[Any] = [(each.get("extras") or {}).get(key) for key in ("sample", "samples")]
         slack = 0.5 + 4 * rate * float(np.spacing(np.float32((sample + duration) / rate)))
         if all(isinstance(value, int) for value in exact) and np.allclose(
             exact, [sample, duration], rtol=0, atol=slack
         ):
             sample, duration = exact
-        yield Annotation(round(sample), round(duration), str(each["description"]))
+        yield Annotation(round(sample), round(duration), _unescaped(each["description"]))
+
+
+def _unescaped(text: str) -> str:
+    """MNE writes a character beyond Latin-1 as its number, and does not read it back."""
+    return re.sub(r"&#\d{3,7};", lambda found: html.unescape(found[0]), str(text))
 
 
 def _channel(described: dict[str, Any], kind: str) -> Channel:
-    name, unit = described["ch_name"], int(described["unit"])
+    name, unit = _unescaped(described["ch_name"]), int(described["unit"])
     if unit != _VOLT:
         return Channel(name, unit=_UNITS.get(unit, ""), kind="misc")
     return Channel(name, _MICROVOLTS, kind=kind if kind in KINDS else "misc")

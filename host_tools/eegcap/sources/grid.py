@@ -16,6 +16,7 @@ _SAMPLE_ROWS = 100
 _SAMPLE_CHARACTERS = 1 << 17
 _SPARE_COLUMNS = 16  # beside the channels: time, counters, markers
 _ONE_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
+_NO_VALUE = re.compile(r"-?nan|-?inf|n/?a|null|#\S+", re.IGNORECASE)
 _TIME_UNITS = ("s", "sec", "seconds", "ms", "us", "µs")
 
 
@@ -98,7 +99,7 @@ def _is_row(dialect: Dialect, line: str, numeric: list[int]) -> bool:
     if numbers and not words and len(held) == len(numeric):
         return sum(map(bool, held)) > 1 or len(numeric) == 1 or cells[0] != ""
     if len(numeric) == 1:
-        return bool(held) and held[0].lower() == "nan"
+        return bool(held) and bool(_NO_VALUE.fullmatch(held[0]))
     return 2 * numbers > len(numeric)
 
 
@@ -132,7 +133,8 @@ def _names(above: list[str], dialect: Dialect, width: int) -> list[str]:
             break
         units += [""] * len(cells)
         return [
-            f"{name} ({unit})" if unit else name for name, unit in zip(cells, units, strict=False)
+            name if unit in ("", "-") or name.endswith((")", "]")) else f"{name} ({unit})"
+            for name, unit in zip(cells, units, strict=False)
         ]
     return [f"({unit})" if unit else "" for unit in units[:width]]
 

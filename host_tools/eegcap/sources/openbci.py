@@ -17,7 +17,12 @@ _TITLE = re.compile(
 )
 _RATE = re.compile(r"sample[\s_]*rate\W*?=\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _CHANNELS = re.compile(r"number[\s_]+of[\s_]+channels\W*?=\s*(\d{1,9})", re.IGNORECASE)
-_DATA_ROW = re.compile(r"""[\s"]*\d[\d.,]*["\s]*[,;|\s]["\s]*[-+−]?\d""")
+_BOARD = re.compile(r"%\s*(board)", re.IGNORECASE)
+# A number at the start and one after it, or three in a row, so that a damaged row counts too.
+_DATA_ROW = re.compile(
+    r"""[\s"]*\d[\d.,]*["\s]*[,;|\s]["\s]*[-+−]?\d"""
+    r"""|[^%]{0,40}?([,;|\t][" ]{0,3}[-+−]?\d[\d.]{0,30}"?){3}"""
+)
 # Before version 3 the header has no channel count. Up to 3 auxiliary columns follow the channels.
 _BOARD_CHANNELS = (4, 8, 16)
 _MOST_AUXILIARY = 3
@@ -31,17 +36,18 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
     name = text.path.name
     lines = text.head[:MAX_HEADER_LINES]
     title = next(index for index, line in enumerate(lines) if _TITLE.search(line[:200]))
-    first = next((n for n in range(title, len(lines)) if _DATA_ROW.match(lines[n])), None)
+    first = next((n for n in range(title, len(lines)) if _DATA_ROW.match(lines[n][:200])), None)
     if first is None:
         raise EegcapError(
             f"{name} has no samples in its first {MAX_HEADER_LINES} lines: choose another file"
         )
     header = [line[:1000] for line in lines[:first]]
-    rows = [line for line in text.head[first : first + 100] if _DATA_ROW.match(line)]
+    rows = [line for line in text.head[first : first + 100] if _DATA_ROW.match(line[:200])]
     dialect = find_dialect(name, rows, options.decimal)
     names = _column_names(lines[title:first], dialect)
-    # Some versions put a row of zeros where the names belong.
-    if not names and len(rows) > 1 and set(dialect.split(rows[0])) == {"0"}:
+    # Some files of version 5, the first to name the board, have a row of zeros for the names.
+    is_zeros = set(map(dialect.number, dialect.split(rows[0]))) == {0}
+    if not names and len(rows) > 1 and is_zeros and _find(_BOARD, header):
         first, rows = first + 1, rows[1:]
     widths = [_width(dialect.split(row)) for row in rows]
     width = max(widths, key=widths.count)
@@ -58,6 +64,9 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
         )
     stated = _find(_RATE, header)
     rate = float(stated.replace(",", ".")) if stated else options.rate
+    if rate is None and "obci" in lines[title].lower():
+        rate = cyton.CARD_RATE
+        text.warn(f"A converted card log has no rate, so it is read at {rate} SPS (--rate).")
     if rate is None:
         raise EegcapError(f"{name} does not give its sample rate: pass --rate")
     check_rate(text.path, rate)

@@ -9,6 +9,7 @@ from eegcap.recording import Recording
 from eegcap.sources import brainflow, cyton_card, edf, fif, matlab, openbci, physionet, table
 from eegcap.sources.edf_header import is_edf
 from eegcap.sources.grid import find_grid
+from eegcap.sources.limits import MAX_HEADER_LINES
 from eegcap.sources.matlab_file import is_matlab
 from eegcap.sources.options import Options
 from eegcap.sources.text import TextFile, looks_like_text
@@ -40,10 +41,15 @@ def read_file(path: Path, options: Options) -> list[Recording]:
     for start, problem in _WRAPPERS.items():
         if head.startswith(start):
             raise EegcapError(f"{path.name} is {problem}")
+    if looks_like_text(head):
+        raise EegcapError(
+            f"{path.name} is text with no table of numbers in its first {MAX_HEADER_LINES} lines: "
+            "choose a recording"
+        )
     raise EegcapError(
-        f"{path.name} is not a recording in a format that eegcap reads: choose a log, a card, or an "
-        "OpenBCI, BrainFlow, EDF, BDF, FIF, WFDB, MATLAB or CSV file"
-        + ("" if looks_like_text(head) else " (for a damaged card, try `eegcap recover`)")
+        f"{path.name} is not a recording in a format that eegcap reads: choose a log, a card, "
+        "or an OpenBCI, BrainFlow, EDF, BDF, FIF, WFDB, MATLAB or CSV file "
+        "(for a damaged card, try `eegcap recover`)"
     )
 
 

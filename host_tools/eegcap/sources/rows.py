@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from eegcap.sources.dialect import COMMA_SPACE, SPACES, Dialect
 from eegcap.sources.text import TextFile
 
-_COMMENT_MARKS = ("#", "%", "//")
+# Not a spreadsheet's error value, such as #DIV/0! or #N/A.
+_COMMENT = re.compile(r'[ \t"]*(%|//|#(?![A-Z/0]+[!?]|N/A|#+[,;\t]))')
+_MOST_TEXT_LINES = 10
 _DECIMALS = re.compile(r"[.,](\d*)$")
 
 
@@ -34,14 +36,17 @@ class Rows:
 
     def __iter__(self) -> Iterator[Batch]:
         before: list[str] = []
+        short: list[tuple[int, int]] = []  # a row that may only be the last: its line and width
         for index, lines, ended in self.text.batches(self.first_line):
             if not ended and self._is_cut(lines[0], before):
-                self.text.warn(f"The last line ({index + 1}) is cut short and was left out.")
-                return
-            batch = self._quickly(lines) or self._carefully(index, lines)
+                short.append((index, 0))
+                break
+            batch = (not short and self._quickly(lines)) or self._carefully(index, lines, short)
             before = lines[-20:]
             if batch.values.size:
                 yield batch
+        if short:
+            self.text.warn(f"The last line ({short[0][0] + 1}) is cut short and was left out.")
 
     def _quickly(self, lines: list[str]) -> Batch | None:
         """numpy's parser, for the usual batch in which every row is plain and whole."""
@@ -81,25 +86,39 @@ class Rows:
                     self._keep_texts(batch, row, self.dialect.split(line))
         return batch
 
-    def _carefully(self, index: int, lines: list[str]) -> Batch:
+    def _carefully(self, index: int, lines: list[str], short: list[tuple[int, int]]) -> Batch:
         rows: list[list[float]] = []
         batch = Batch(np.empty(0))
-        for number, line in enumerate(lines, index):
+        for number, line in self._records(index, lines):
             cells = self.dialect.split(line)
-            if is_comment(line) and self.dialect.number(cells[0]) is None:
+            if is_comment(line) or not any(cells):
                 continue
-            if not any(cells):
-                continue
-            if any(cells[self.width :]) or len(cells) < self._least_width:
+            if short or any(cells[self.width :]):
+                number, width = short[0] if short else (number, len(cells))
                 raise self.text.error(
                     number,
-                    f"it has {len(cells)} columns where the others have {self.width}",
+                    f"it has {width} columns where the others have {self.width}",
                     "mend or delete that line",
                 )
+            if len(cells) < self._least_width:
+                short.append((number, len(cells)))
+                continue
             self._keep_texts(batch, len(rows), cells)
             rows.append([self._number(number, cells, column) for column in self.numbers])
         batch.values = np.array(rows, float).reshape(-1, len(self.numbers)).T
         return batch
+
+    def _records(self, index: int, lines: list[str]) -> Iterator[tuple[int, str]]:
+        """Lines with their index, joined where a quoted text runs over several."""
+        opening = re.compile(rf'(^|{re.escape(self.dialect.separator)}) *"(?:[^"]|"")*$')
+        at = 0
+        while at < len(lines):
+            count = 1
+            if lines[at].count('"') % 2 and opening.search(lines[at]) and not is_comment(lines[at]):
+                later = enumerate(lines[at + 1 : at + _MOST_TEXT_LINES], 2)
+                count = next((n for n, line in later if line.count('"') % 2), 1)
+            yield index + at, "\n".join(lines[at : at + count])
+            at += count
 
     def _number(self, line: int, cells: list[str], column: int) -> float:
         value = self.dialect.number(cells[column])
@@ -148,7 +167,7 @@ class Rows:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT_MARKS)
+    return _COMMENT.match(line) is not None
 
 
 def _places(cell: str) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from eegcap.recording import Gap
 
@@ -79,7 +79,7 @@ class GapFinder:
         ]
 
 
-def runs(flags: NDArray[np.bool_], offset: int = 0) -> list[tuple[int, int]]:
+def runs(flags: ArrayLike, offset: int = 0) -> list[tuple[int, int]]:
     """(first, count) of each run of True."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     return [(first + offset, end - first) for first, end in edges.tolist()]

@@ -1,0 +1,176 @@
+"""Plain tables, and text files as people save them."""
+
+import re
+
+import numpy as np
+import pytest
+
+import eegcap
+from eegcap import EegcapError
+from eegcap.sources import limits
+from support import foreign
+
+CODES = foreign.make_codes(8, 300)
+VALUES = np.random.default_rng(1).normal(0, 50, (2, 300)).round(2)
+GIVEN = {"rate": 250, "unit": "uV"}
+TEXTS = {
+    "gui 2": foreign.openbci_text(2, CODES),
+    "gui 6": foreign.openbci_text(6, CODES, marker_at=9),
+    "brainflow": foreign.brainflow_text(CODES, marker_at=9).replace("\t", ","),
+    "card": foreign.cyton_card_text(CODES),
+    "table": foreign.table_text(CODES),
+}
+SAVINGS = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "code page": lambda text: text.encode("cp1252"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: re.sub(", ?", "\t", text),
+    "title": lambda text: "Session 12, 3 March 2024\n\n" + text,
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n\n", 20) + ",,,\n\n",
+    "separator at the end": lambda text: text.replace("\n", ",\n"),
+    "quotes": lambda text: re.sub(r"[^,\n]+", lambda cell: f'"{cell[0].strip()}"', text),
+    "lower case": str.lower,
+    "no last ending": str.rstrip,
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "recording.dat"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return eegcap.read(path, **options)
+
+    return read
+
+
+def table(header, lead=lambda n: "", rows=range(300)):
+    lines = [f"{lead(n)}{VALUES[0, n]:.2f},{VALUES[1, n]:.2f}\n" for n in rows]
+    return (header and header + "\n") + "".join(lines)
+
+
+def result(recording):
+    names = [name.lower() for name in recording.channel_names]
+    values = recording.microvolts().tolist()
+    return recording.rate, names, values, recording.gaps, recording.events, recording.start
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+def test_every_way_of_saving_gives_the_clean_files_result(read, kind):
+    clean = result(read(TEXTS[kind]))
+    assert np.allclose(clean[2][0], CODES[0] * foreign.STEP, atol=0.02)
+    for name, save in SAVINGS.items():
+        assert result(read(save(TEXTS[kind]))) == clean, name
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+def test_a_last_line_cut_anywhere_gives_no_wrong_value(read, kind):
+    text = "".join(TEXTS[kind].splitlines(keepends=True)[:30])
+    clean = read(text).microvolts()
+    for lost in range(2, len(text.splitlines()[-1]), 3):
+        recording = read(text[:-lost])
+        assert np.array_equal(recording.microvolts(), clean[:, : recording.samples]), lost
+        if recording.samples < clean.shape[1]:
+            assert recording.samples == clean.shape[1] - 1
+            assert "cut" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "rate", "factor"),
+    [
+        (table("t [ms],C3 [mV],C4 [mV]", lambda n: f"{4 * n},"), 250, 1e3),
+        (table("time_s,C3_uV,C4_uV", lambda n: f"{n / 256:.3f},"), 256, 1),
+        (table("Time,C3,C4\ns,V,V", lambda n: f"{n / 173.61:.6f},"), 173.61, 1e6),
+        (table("timestamp,C3 (uV),C4 (uV)", lambda n: f"{1.7e12 + 2 * n:.0f},"), 500, 1),
+        (table("# Sampling rate: 1 kHz\n# unit: nV\n# C3,C4"), 1000, 1e-3),
+        (table("Subject,7\nSample rate (Hz),128\n,C3 (uV),C4 (uV)", lambda n: f"{n},"), 128, 1),
+        (table("fs = 200\nC3 (uV),C4 (uV)").replace(",", "   "), 200, 1),
+    ],
+    ids=range(7),
+)
+def test_rate_and_unit_from_the_file(read, text, rate, factor):
+    recording = read(text)
+    assert (recording.rate, recording.channel_names, recording.gaps) == (rate, ["C3", "C4"], [])
+    assert recording.microvolts() == pytest.approx(VALUES * factor)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "named"),
+    [
+        ("1\n2\n5\n", {}, "--rate SPS --unit"),
+        (table("C3 (uV),C4 (uV)"), {}, "--rate"),
+        (table("time (s),C3,C4", lambda n: f"{n / 250},"), {}, "--unit"),
+        (table("time,C3 (uV),C4 (uV)", lambda n: f"{n * 4},"), {}, "no unit.*--rate"),
+        (table("time (s),C3 (uV),C4 (uV)", lambda n: f"{n // 9},"), {}, "even steps.*--rate"),
+        (table("fs=100\ntime (s),C3 (uV),C4 (uV)", lambda n: f"{n / 250},"), {}, "100.*--rate"),
+        ("12,5\n-3,25\n7,0\n", GIVEN, "--decimal"),
+        ("C3;C4\n1.234;5\n2.345;6\n", GIVEN, "--decimal"),
+        (table("C3,C4"), {**GIVEN, "columns": "Cz"}, "--columns"),
+        (table("C3,C4") + "1.0\n1.0,2.0\n", GIVEN, "line 302: it has 1 columns"),
+        (table("C3,C4").replace("-", "minus"), GIVEN, "is not a number"),
+        ("#DIV/0!\n1\n2\n3\n", GIVEN, "line 1"),
+    ],
+    ids=range(12),
+)
+def test_what_is_ambiguous_or_wrong_names_the_remedy(read, text, options, named):
+    with pytest.raises(EegcapError, match=named):
+        read(text, **options)
+
+
+def test_options_settle_what_is_ambiguous(read):
+    commas = "12,5\n-3,25\n7\n"
+    assert read(commas, **GIVEN, decimal="comma").microvolts().tolist() == [[12.5, -3.25, 7]]
+    assert read(table("C3,C4"), **GIVEN, columns="c4,1").channel_names == ["C4", "C3"]
+    cyrillic = table("Лоб,Темя").encode("cp1251")
+    assert "--encoding" in read(cyrillic, **GIVEN).warnings[0]
+    assert read(cyrillic, **GIVEN, encoding="cp1251").channel_names == ["Лоб", "Темя"]
+
+
+@pytest.mark.parametrize(
+    ("header", "lead"),
+    [
+        ("time (s),C3,C4", lambda n: f"{n / 250:.3f},"),
+        ("sample,C3,C4", lambda n: f"{n + 1000},"),
+        ("", lambda n: f"{n % 256},"),
+    ],
+)
+def test_jumps_of_a_time_or_a_counter_become_gaps(read, header, lead):
+    keep = [*range(100), *range(117, 300)]
+    recording = read(table(header, lead, keep), **GIVEN)
+    assert recording.gaps == [(100, 17)]
+    assert np.array_equal(recording.microvolts()[:, keep], VALUES[:, keep])
+    assert "17 lost samples" in " ".join(recording.warnings)
+
+
+def test_labels_empty_cells_and_other_columns(read):
+    labels = ["0", "left", "left", "left", "0", "2.0", '"two\nlines"', ""]
+    rows = [f"S1,{'' if n == 4 else n * n + 0.5},{-n},{label}\n" for n, label in enumerate(labels)]
+    recording = read("who,ECG,accel x,label\n" + "".join(rows), **GIVEN)
+    assert [each.kind for each in recording.channels] == ["ecg", "misc"]
+    assert recording.gaps == [(4, 1)]
+    markers = [(each.sample, each.text, each.duration) for each in recording.markers]
+    assert markers == [(1, "left", 3), (5, "2", 0), (6, "two\nlines", 0)]
+    assert "numbers: who" in " ".join(recording.warnings)
+
+
+def test_the_numbered_names_of_pandas_are_no_sample(read):
+    assert read("0,1,2\n1.5,2.5,3.5\n4.5,1.5,0.5\n", **GIVEN).samples == 2
+
+
+def test_limits_admit_what_they_state_and_refuse_more(read):
+    def wide(channels):
+        return "".join(",".join([f"{n * n % 7}.5"] * channels) + "\n" for n in range(4))
+
+    assert len(read(wide(limits.MAX_CHANNELS), **GIVEN).channels) == limits.MAX_CHANNELS
+    assert read("a title\n" * limits.MAX_HEADER_LINES + table(""), **GIVEN).samples == 300
+    for text, message in [
+        (wide(limits.MAX_CHANNELS + 1), "1 to 1024"),
+        (wide(20_000), "1 to 1024"),
+        ("1," * limits.MAX_LINE_CHARACTERS, "longer than"),
+        ("a title\n" * (limits.MAX_HEADER_LINES + 1) + table(""), "first 1000 lines"),
+    ]:
+        with pytest.raises(EegcapError, match=message):
+            read(text, **GIVEN)
