@@ -29,11 +29,10 @@ if has("microcontroller"):
     uid = __import__("microcontroller").cpu.uid
 else:
     uid = __import__("machine").unique_id()
-python = sys.implementation
 """
 _ANSWER = (
-    "(has('microcontroller'), python.version[:3], os.uname().machine, getattr(python, '_mpy', 0), "
-    "bytes(uid), has('bluetooth') or has('_bleio'))"
+    "(has('microcontroller'), os.uname().release, os.uname().machine, "
+    "getattr(sys.implementation, '_mpy', 0), bytes(uid), has('bluetooth') or has('_bleio'))"
 )
 _BOOT_OUT = re.compile(r"CircuitPython (\d+)\.(\d+)\.(\d+).*?; (.*)")
 
@@ -63,10 +62,10 @@ class Runtime:
 
 def ask_runtime(repl: RawRepl) -> Runtime:
     repl.run(_PROBE)
-    circuitpython, version, machine, mpy, unique_id, has_radio = repl.evaluate(_ANSWER)
+    circuitpython, release, machine, mpy, unique_id, has_radio = repl.evaluate(_ANSWER)
     return Runtime(
         name="CircuitPython" if circuitpython else "MicroPython",
-        version=version,
+        version=tuple(map(int, re.findall(r"\d+", release)[:3])),
         machine=machine,
         unique_id=unique_id,
         mpy=mpy,

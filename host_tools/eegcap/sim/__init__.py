@@ -7,8 +7,12 @@ from typing import Any
 _HOMES = {
     "Fault": "faults",
     "Run": "running",
+    "ServedCap": "serving",
     "Setup": "setup",
     "run": "running",
+    "run_in_virtual_time": "virtual_time",
+    "serve": "serving",
+    "serve_in_thread": "serving",
 }
 __all__ = list(_HOMES)
 

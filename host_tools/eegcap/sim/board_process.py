@@ -50,7 +50,9 @@ class BoardProcess:
         self.origin: float | None = None  # the loop's time at the board's time 0
         self.started = asyncio.Event()  # it advertises, or has reached the prompt
         self.main_ended = asyncio.Event()
-        self.last_met = self._loop.time()
+        self.ended = False
+        self._waiting_for_us = False
+        self._last_met = self._loop.time()
         self._for_board: list[Record] = []
         self._reports: list[asyncio.Future[dict[str, Any]]] = []
         self._signal: asyncio.TimerHandle | None = None
@@ -65,14 +67,22 @@ class BoardProcess:
         return await future
 
     def interrupt(self) -> None:
-        if self._signal is None:
+        if self._signal is None and not self.ended:
             self.send(lockstep.INTERRUPT)
             self._signal = self._loop.call_later(_SIGNAL_AFTER_SECONDS, self._interrupt_by_signal)
 
+    def calm(self) -> None:
+        """Forget a Ctrl-C that is still on its way."""
+        if self._signal:
+            self._signal.cancel()
+            self._signal = None
+            self._for_board = [each for each in self._for_board if each[0] != lockstep.INTERRUPT]
+
     def _interrupt_by_signal(self) -> None:
-        self._signal = None
-        self._for_board = [each for each in self._for_board if each[0] != lockstep.INTERRUPT]
-        if not self._usb.at_prompt():
+        self.calm()
+        if self.origin is None or self._waiting_for_us:
+            self.interrupt()  # it is only slow, and will hear
+        elif not self._usb.at_prompt():
             self._process.send_signal(signal.SIGINT)
 
     def kill(self) -> None:
@@ -80,23 +90,26 @@ class BoardProcess:
 
     async def run(self) -> int:
         """Serve the board until it ends, and give its exit status."""
-        reader, writer = await asyncio.open_connection(sock=self._socket)
+        with self._time_standing_still():
+            reader, writer = await asyncio.open_connection(sock=self._socket)
         try:
             while True:
                 with self._time_standing_still():
                     header = await reader.readexactly(lockstep.HEADER_SIZE)
                     time, size = struct.unpack(lockstep.HEADER, header)
                     records = lockstep.unpack(await reader.readexactly(size))
+                self._waiting_for_us = True
                 await self._wait_for(time)
                 writer.write(lockstep.pack(0, await self._answer(records)))
+                self._waiting_for_us = False
         except (asyncio.IncompleteReadError, ConnectionError):
             return await asyncio.to_thread(self._process.wait)
         finally:
             self._process.kill()
             self._process.wait()
             writer.close()
-            if self._signal:
-                self._signal.cancel()
+            self.ended = True
+            self.calm()
             self._refuse_reports()
             self.started.set()
             self.main_ended.set()
@@ -116,12 +129,12 @@ class BoardProcess:
     async def _wait_for(self, time: int) -> None:
         now = self._loop.time()
         # The board's time starts when its models are built, and stands still at the prompt.
-        paused = self.main_ended.is_set() and now - self.last_met > _PAUSE_SECONDS
+        paused = self.main_ended.is_set() and now - self._last_met > _PAUSE_SECONDS
         if self.origin is None or paused:
             self.origin = now - time / 1e9
         if (wait := self.origin + time / 1e9 - now) > 0:
             await asyncio.sleep(wait)
-        self.last_met = self._loop.time()
+        self._last_met = self._loop.time()
 
     async def _answer(self, records: list[Record]) -> list[Record]:
         for kind, number, payload in records:
@@ -138,9 +151,7 @@ class BoardProcess:
                 self._refuse_reports()
         answer = await self._peripheral.exchange(records) + self._for_board
         self._for_board = []
-        if self._signal:
-            self._signal.cancel()
-            self._signal = None
+        self.calm()
         return answer
 
     def _refuse_reports(self) -> None:

@@ -7,6 +7,7 @@ does and the unix port's doesn't: turn Ctrl-C into an interrupt, and newlines in
 import asyncio
 import os
 import re
+import termios
 import tty
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +16,14 @@ _CTRL_A = b"\x01"
 _CTRL_C = b"\x03"
 _MOUNT_REQUEST = b"\x18"  # begins a binary exchange of `mpremote mount`
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
-_PROMPT = re.compile(rb"(?:(?:^|\n)(?:>>>|\.\.\.|===) [^\n]*|(?:\x04|to exit\r\n)>)\Z")
+# How the output ends while the board reads rather than runs.
+_PROMPTS = (
+    rb"\n(?:>>>|\.\.\.|===) [^\n]*",
+    rb"(?:\x04|to exit\r\n)>",
+    rb">R\x01..\x01+",  # raw paste
+    rb"CTRL-D to reload\.\n",
+)
+_PROMPT = re.compile(rb"(?:%b)\Z" % b"|".join(_PROMPTS))
 _BARE_NEWLINE = re.compile(rb"(?<!\r)\n")
 _KEPT_BYTES = 1 << 20
 _CONSOLE_BYTES = 1 << 16
@@ -56,37 +64,39 @@ class _Pty:
 
 
 class UsbPort:
-    def __init__(self, on_interrupt: Callable[[], None]) -> None:
+    def __init__(self, on_interrupt: Callable[[], None], on_prompt: Callable[[], None]) -> None:
         self._on_interrupt = on_interrupt
-        self._user = _Pty(self._from_user)
-        self._board: _Pty | None = None
+        self._on_prompt = on_prompt
+        self._user = _Pty(self.type)
+        self._board = _Pty(self._from_board)
         self.path = os.ttyname(self._user.far)
         self.console = bytearray()  # the end of all that the board has printed
         self.raw_mode = False
         self._tail = b""
         self._ctrl_c_interrupts = True
         self._binary = False
-        self._resuming_raw_mode = False
-        self._held = b""
+        self._hiding_banner = False
 
-    def attach(self, resume_raw_mode: bool) -> int:
-        """The terminal for a new interpreter."""
-        self.detach()
-        self._board = _Pty(self._from_board)
+    def attach(self, raw_mode: bool) -> int:
+        """The terminal for a new interpreter. What was typed ahead waits there for it."""
         self._tail = b""
         self._ctrl_c_interrupts = True
-        self._binary = self.raw_mode = False
-        self._resuming_raw_mode = resume_raw_mode
+        self._binary = False
+        # A board comes out of a soft reset in the mode that it went in with.
+        self._hiding_banner = self.raw_mode = raw_mode
+        if raw_mode:
+            self._board.write(_CTRL_A)
         return self._board.far
 
-    def detach(self) -> None:
-        if self._board:
-            self._board.drain()
-            self._board.close()
-            self._board = None
+    def drain(self) -> None:
+        self._board.drain()
+
+    def discard_typed(self) -> None:
+        termios.tcflush(self._board.far, termios.TCIFLUSH)
 
     def close(self) -> None:
-        self.detach()
+        self._board.drain()
+        self._board.close()
         self._user.close()
 
     def print(self, text: bytes) -> None:
@@ -95,38 +105,30 @@ class UsbPort:
         self._user.write(text)
 
     def at_prompt(self) -> bool:
-        if self._board:
-            self._board.drain()
+        self._board.drain()
         return bool(_PROMPT.search(self._tail))
 
     def set_interrupt_key(self, interrupts: bool) -> None:
-        if self._board:
-            self._board.drain()  # what was printed before the change
+        self._board.drain()  # what was printed before the change
         self._ctrl_c_interrupts = interrupts
         self._binary = False
 
     def type(self, data: bytes) -> None:
-        self._from_user(data)
-
-    def _from_user(self, data: bytes) -> None:
-        if self._resuming_raw_mode:
-            self._held += data
-        elif self._board:
-            if _CTRL_C in data and self._ctrl_c_interrupts and not self.at_prompt():
-                data = data.replace(_CTRL_C, b"")
-                self._on_interrupt()
-            self._board.write(data)
+        if _CTRL_C in data and self._ctrl_c_interrupts and not self.at_prompt():
+            data = data.replace(_CTRL_C, b"")
+            self._on_interrupt()
+        self._board.write(data)
 
     def _from_board(self, data: bytes) -> None:
         before = self._tail
         recent = before + data
         self._tail = recent[-1024:]
-        if self._resuming_raw_mode:
-            # A board comes out of a soft reset in the mode that it went in with.
-            if self._board and self._tail.endswith(b">>> "):
-                self._resuming_raw_mode = False
-                held, self._held = self._held, b""
-                self._board.write(_CTRL_A + held)
+        if _PROMPT.search(self._tail):
+            self._on_prompt()
+        if self._hiding_banner:
+            if _RAW_BANNER in recent:
+                self._hiding_banner = False
+                self.print(recent[recent.index(_RAW_BANNER) :])
             return
         raw, friendly = recent.rfind(_RAW_BANNER), recent.rfind(b"\n>>> ")
         if raw != friendly:

@@ -104,6 +104,7 @@ class Radio:
         self.advertisement = None
         if self.connected:
             self._end_connection(lockstep.ENDED_BY_PEER)
+            self._meet_host()  # now, in case the prompt comes next and time stands still
 
     # For the board's console.
 
@@ -200,9 +201,10 @@ class Radio:
 
     def _take(self, kind: int, number: int, payload: bytes) -> None:
         if kind == lockstep.REPORT:
-            self._for_host.append((lockstep.REPORTED, 0, json.dumps(self.world.report()).encode()))
+            self._clock.call_at(self._clock.now, self._send_report)
         elif kind == lockstep.FAULT:
-            self.world.inject(*json.loads(payload))
+            # Once the next event is planned, since the radio goes on through a stall.
+            self._clock.call_at(self._clock.now, lambda: self.world.inject(*json.loads(payload)))
         elif kind == lockstep.INTERRUPT:
             self.world.cpu.interrupt()
         elif kind == lockstep.CONNECTED:
@@ -213,6 +215,9 @@ class Radio:
             if kind == lockstep.MTU:
                 self.mtu = number
             self.stack.receive(kind, number, payload)
+
+    def _send_report(self) -> None:
+        self._for_host.append((lockstep.REPORTED, 0, json.dumps(self.world.report()).encode()))
 
     def _begin_connection(self) -> None:
         self.connected = True

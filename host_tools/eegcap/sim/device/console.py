@@ -1,0 +1,118 @@
+"""A served board's life from reset to the prompt, and what the tools on its USB port expect.
+
+The prompt itself is the interpreter's own. Leaving it ends the process, and the host starts
+another, which is our soft reset.
+"""
+
+import hashlib
+import os
+import select
+import sys
+
+import __main__
+import micropython
+
+from . import lockstep
+from .boot import build_world
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .world import World
+
+_CIRCUITPYTHON_RELEASE = "10.0.0"  # the oldest that the stand-ins are meant to match
+_MOUNT_WAIT_MS = 1000  # how long `mpremote mount` waits for each answer from the computer
+
+
+class _Extended:
+    """A built-in module can't be changed, so this stands in front of it."""
+
+    def __init__(self, original: "Any", **members: "Any") -> None:
+        self._original = original
+        for name, member in members.items():
+            setattr(self, name, member)
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._original, name)
+
+
+def main(config_path: str) -> None:
+    os.unsetenv("HOME")  # or the prompt would keep its history in the user's folder
+    world = build_world(config_path)
+    sys.atexit(lambda: world.close("soft reset"))
+    _identify(world)
+    __main__.__dict__.clear()
+    __main__.__name__ = "__main__"
+    if world.board.PORT == "nordic":
+        _start_circuitpython(world)
+    else:
+        _share_keyboard(world)
+        _run(world, "boot.py")
+        if world.config["runs_main"]:
+            _run(world, "main.py")
+    world.radio.tell_host(lockstep.PROMPT)
+    os.putenv("MICROPYINSPECT", "1")
+
+
+def _start_circuitpython(world: "World") -> None:
+    """Its REPL starts afresh, and sees nothing of the program that ran before it."""
+    if not world.config["runs_main"]:
+        _run(world, "repl.py")
+        return
+    if not _run(world, "code.py"):
+        _run(world, "main.py")
+    world.radio.switch_off()
+    world.radio.tell_host(lockstep.INTERRUPT_KEY, 0)
+    print("\nCode done running.\n\nPress any key to enter the REPL. Use CTRL-D to reload.")
+    world.radio.tell_host(lockstep.PROMPT)
+    world.close("soft reset" if sys.stdin.buffer.read(1) == b"\x04" else "repl")
+    sys.exit()
+
+
+def _run(world: "World", name: str) -> bool:
+    try:
+        with open("/" + name) as file:
+            source = file.read()
+    except OSError:
+        return False
+    try:
+        exec(compile(source, name, "exec"), __main__.__dict__)
+    except SystemExit:
+        if world.ended:
+            raise
+    except BaseException as error:
+        sys.print_exception(error)
+    return True
+
+
+def _identify(world: "World") -> None:
+    board, modules = world.board, sys.modules
+    unique_id = hashlib.sha256(world.config["flash"].encode()).digest()[:8]
+    release = "%d.%d.%d" % sys.implementation.version[:3]
+    if board.PORT == "nordic":
+        release = _CIRCUITPYTHON_RELEASE
+        modules["microcontroller"].cpu = _Extended(None, uid=bytearray(unique_id))
+    else:
+        modules["machine"] = _Extended(modules["machine"], unique_id=lambda: unique_id)
+    machine = "virtual %s with %s" % (board.TITLE, board.MCU)
+    uname = _Extended(None, sysname=board.PORT, release=release, machine=machine)
+    modules["os"] = _Extended(os, uname=lambda: uname)
+
+
+def _share_keyboard(world: "World") -> None:
+    """The host turns Ctrl-C into an interrupt, so it has to know when a program wants it as data."""
+    modules = sys.modules
+    modules["micropython"] = _Extended(
+        modules.get("micropython", micropython),
+        kbd_intr=lambda key: world.radio.tell_host(lockstep.INTERRUPT_KEY, int(key == 3)),
+    )
+
+    class Poll(modules["select"].poll):
+        def ipoll(self, milliseconds: int) -> "Any":
+            # The computer answers in its own time, for which the board's stands still.
+            if milliseconds == _MOUNT_WAIT_MS:
+                return self.poll(20 * milliseconds)
+            return super().ipoll(milliseconds)
+
+    modules["select"] = _Extended(select, poll=Poll)
