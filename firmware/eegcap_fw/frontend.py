@@ -85,13 +85,14 @@ class Frontend:
         writes = []
         for number, chip in enumerate(self.chips):
             at = number * REGISTER_COUNT
-            source, leads = image[at + LOFF], image[at + _LOFF_SENSP]
+            source, leads = image[at + LOFF], list(image[at + _LOFF_SENSP : at + _LOFF_SENSP + 2])
             if on:
                 source = source & 0xFC | _CARRIER_31_HZ
-                leads = 0
+                leads = [0, 0]  # P and N. Current in the reference would add to every channel.
                 for channel in range(self.chip_channels):
-                    if not image[at + CH1SET + channel] & 0x87:  # powered, and on its electrode
-                        leads |= 1 << channel
-            steps = [(chip, LOFF, source), (chip, _LOFF_SENSP, leads)]
+                    setting = image[at + CH1SET + channel]
+                    if not setting & 0x87:  # powered, and on its electrode
+                        leads[setting >> 3 & 1] |= 1 << channel  # with SRB2, that is on N
+            steps = [(chip, LOFF, source)] + [(chip, _LOFF_SENSP + n, leads[n]) for n in (0, 1)]
             writes += steps if on else steps[::-1]  # so that no DC flows in between
         return writes

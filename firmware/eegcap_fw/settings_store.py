@@ -109,6 +109,8 @@ class SettingsStore:
             self._kept, self.source, self.error = chosen, "saved", None
         self.trial = None if save else chosen
         self._use(self._kept if self.trial is None else self.trial)
+        if self.trial is not None and self.values == resolve(self._kept, self._channels)[0]:
+            self.trial = None  # undone by hand, so the connection's end needn't split a recording
 
     def _check(self, chosen: "Settings", bench: bool) -> None:
         if chosen.get("bench") and not bench:
