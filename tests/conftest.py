@@ -31,6 +31,13 @@ def private_config(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("EEGCAP_CONFIG", str(tmp_path_factory.mktemp("config")))
 
 
+@pytest.fixture(autouse=True)
+def no_real_bluetooth(tmp_path_factory, monkeypatch):
+    """Keep bleak away from this computer's own Bluetooth service, and the caps around it."""
+    missing = tmp_path_factory.getbasetemp() / "no-bus"
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={missing}")
+
+
 @pytest.fixture
 def run_eegcap(tmp_path):
     """Run the real command in a scratch folder. It must succeed unless `fails` is set."""
