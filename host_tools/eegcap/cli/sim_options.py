@@ -26,7 +26,9 @@ def _setup(
         Path | None,
         typer.Option("--input", metavar="SOURCE", help="What to record. Default: generated EEG."),
     ] = None,
-    seconds: Annotated[float | None, typer.Option(metavar="N", help="When to stop.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="How long the input lasts.")
+    ] = None,
     rate: Annotated[int | None, typer.Option(metavar="SPS", help="The cap's rate.")] = None,
     board: Annotated[
         str,

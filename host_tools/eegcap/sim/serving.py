@@ -22,6 +22,7 @@ from eegcap.sim.setup import Setup, prepare
 
 Result = TypeVar("Result")
 
+_NAME_BYTES = 29  # what a scan response holds
 _LINK_LIMITS = {
     "mtu": (23, 517),
     "interval_ms": (7.5, 1000),
@@ -96,6 +97,8 @@ async def serve(
     """
     setup = setup or Setup()
     options = _link_options(link or {})
+    if setup.name is not None and not 0 < len(setup.name.encode(errors="replace")) <= _NAME_BYTES:
+        raise EegcapError(f"a cap's name has 1 to {_NAME_BYTES} bytes: choose another")
     require_range("the port", port, 0, 65535)
     async with AsyncExitStack() as stack:
         air = Air()

@@ -10,7 +10,6 @@ import select
 import sys
 
 import __main__
-import micropython
 
 from . import lockstep
 from .boot import build_world
@@ -101,10 +100,10 @@ def _identify(world: "World") -> None:
 
 
 def _share_keyboard(world: "World") -> None:
-    """The host turns Ctrl-C into an interrupt, so it has to know when a program wants it as data."""
+    """The host turns Ctrl-C into an interrupt, so it must know when it is wanted as data."""
     modules = sys.modules
     modules["micropython"] = _Extended(
-        modules.get("micropython", micropython),
+        modules["micropython"],
         kbd_intr=lambda key: world.radio.tell_host(lockstep.INTERRUPT_KEY, int(key == 3)),
     )
 
