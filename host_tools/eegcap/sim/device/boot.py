@@ -12,6 +12,23 @@ from .world import World
 _PROGRESS_NS = 5_000_000_000
 
 
+class _Flash:
+    """A folder as the board's file system."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+        self._files = vfs.VfsPosix(folder)
+        self._computer = vfs.VfsPosix()
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._files, name)
+
+    def rename(self, old: str, new: str) -> None:
+        """Up to MicroPython 1.28, a VfsPosix with a root mixes up two absolute paths."""
+        old, new = (self._folder + path if path[:1] == "/" else path for path in (old, new))
+        self._computer.rename(old, new)
+
+
 def build_world(config_path: str) -> World:
     """After this, the board's own modules and files are all that an import can find."""
     with open(config_path) as file:
@@ -24,7 +41,7 @@ def build_world(config_path: str) -> World:
         sys.modules.update(stand_ins)
     os.chdir(world.config["flash"])
     vfs.umount("/")
-    vfs.mount(vfs.VfsPosix(world.config["flash"]), "/")
+    vfs.mount(_Flash(world.config["flash"]), "/")
     sys.path[:] = ["", "/lib"]
     return world
 
