@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -122,9 +123,9 @@ class Recording:
         start, stop = self._bounds(start, stop)
         values = self.load(start, stop) * np.array([[each.scale] for each in self.channels], float)
         values += np.array([[each.offset] for each in self.channels])
-        for first, count in self.gaps:
-            if first < stop and first + count > start:
-                values[:, max(first - start, 0) : first + count - start] = np.nan
+        after = bisect_right(self.gaps, start, key=lambda gap: gap[0] + gap[1])
+        for first, count in self.gaps[after : bisect_left(self.gaps, stop, key=lambda gap: gap[0])]:
+            values[:, max(first - start, 0) : first + count - start] = np.nan
         return values
 
     def spans(self, size: int = CHUNK_SAMPLES) -> Iterator[tuple[int, int]]:
