@@ -30,6 +30,11 @@ class Spectrum(NamedTuple):
         return self.density @ band_weights(self.frequencies, low, high)
 
 
+def bin_frequencies(size: int, rate: float) -> Floats:
+    """Those of a window of `size` samples."""
+    return np.fft.rfftfreq(size, 1 / rate).astype(np.float64)
+
+
 def band_weights(frequencies: Floats, low: float, high: float) -> Floats:
     """The hertz of each bin that lie in the band, so that neighbouring bands share an edge bin."""
     half = frequencies[1] / 2
@@ -107,14 +112,14 @@ def mean_spectrum(
     ).astype(int)
     if limit and len(starts) > limit:
         starts = starts[np.linspace(0, len(starts) - 1, limit).astype(int)]
-    frequencies = np.fft.rfftfreq(size, 1 / recording.rate)
+    frequencies = bin_frequencies(size, recording.rate)
 
     def density_at(start: int) -> tuple[Floats, Floats]:
         """A window's density, and each channel's floor in it."""
         density = window_density(bridged(recording.microvolts(start, start + size)), recording.rate)
         return density, np.median(density[:, frequencies <= _FLOOR_HZ], axis=1) + 1e-20
 
-    ceiling = np.inf
+    ceiling = np.full(len(recording.channels), np.inf)
     if tame_bursts:
         usual = [density_at(start)[1] for start in starts[:: math.ceil(len(starts) / 16)]]
         ceiling = 2 * np.percentile(usual, 70, axis=0)

@@ -12,7 +12,7 @@ from eegcap.errors import EegcapError, require_range
 from eegcap.filters.bands import PRESETS, Band, SectionFilter, band_sections, notch_sections
 from eegcap.filters.mains import NYQUIST_MARGIN_HZ, harmonics_of, mains_in, removable_hz
 from eegcap.recording import Channel
-from eegcap.spectrum import Floats, Spectrum, bridged, window_density
+from eegcap.spectrum import Floats, Spectrum, bin_frequencies, bridged, window_density
 
 Frequency = float | Literal["auto"] | None
 HARMONICS = 9
@@ -208,7 +208,7 @@ class _Listener:
         self._filled = 0
         # A stream that drops packets has a gap in every window; bridged, it still shows its hum.
         density = window_density(bridged(self._window), self._rate)
-        frequencies = np.fft.rfftfreq(self._window.shape[1], 1 / self._rate)
+        frequencies = bin_frequencies(self._window.shape[1], self._rate)
         self._found_hz = removable_hz(
             mains_in(Spectrum(frequencies, density, np.ones(len(density)))), self._rate
         )

@@ -11,7 +11,7 @@ from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
 from eegcap.spectrum import Floats, band_weights, mean_spectrum
 
-_BANDS = {
+_BANDS: dict[str, tuple[float, float]] = {
     "delta": (0.5, 4),
     "theta": (4, 8),
     "alpha": (8, 14),

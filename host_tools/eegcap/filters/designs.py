@@ -21,7 +21,7 @@ class Design:
 
     def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
         s = 2j * np.pi * np.asarray(frequencies)
-        return np.polyval(self.numerator, s) / np.polyval(self.denominator, s)
+        return np.asarray(np.polyval(self.numerator, s) / np.polyval(self.denominator, s), complex)
 
     @property
     def centre_hz(self) -> float:

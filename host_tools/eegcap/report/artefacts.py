@@ -31,7 +31,7 @@ def without_delay(
     return signal.sosfiltfilt(_butterworth(order, edges, kind, rate), values, padlen=padding)
 
 
-def _means(values: Floats, size: int) -> Floats:
+def _means(values: NDArray, size: int) -> Floats:
     whole = values.shape[1] // size
     return values[:, : whole * size].reshape(len(values), whole, size).mean(-1)
 

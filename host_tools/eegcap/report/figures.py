@@ -191,11 +191,10 @@ class Figures:
 
         def draw(figure: Figure) -> None:
             axes = figure.subplots()
-            for row in self._rows:
-                style = ".-" if len(times) < 200 else "-"
-                dashes = "solid" if self._rows.index(row) < len(COLOURS) else "dotted"
-                line = axes.semilogy(times, kilohms[:, row], style, label=self._key(row))[0]
-                line.set_linestyle(dashes)
+            dots = "." if len(times) < 200 else ""
+            for place, row in enumerate(self._rows):
+                line = "-" if place < len(COLOURS) else ":"
+                axes.semilogy(times, kilohms[:, row], dots + line, label=self._key(row))
             low, high = np.log10([np.nanmin(kilohms), np.nanmax(kilohms)])
             axes.set(ylabel="kΩ", ylim=(10 ** math.floor(low - 0.02), 10 ** math.ceil(high + 0.02)))
             axes.yaxis.set_major_formatter("{x:,g}")

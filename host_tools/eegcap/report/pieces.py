@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from eegcap.filters import LiveFilter
 from eegcap.output import Progress
 from eegcap.recording import Recording
-from eegcap.spectrum import Floats, bridged
+from eegcap.spectrum import Floats, bin_frequencies, bridged
 
 _WORKING_RATE = 250
 _PIECE_CELLS, _MARGIN_CELLS = 120, 4
@@ -31,7 +31,7 @@ class Grid:
         self.samples = max(samples, 2 * self.cell)
         self.cells = math.ceil(self.samples / self.cell)
         self.cell_seconds = self.cell / self.rate
-        self.frequencies = np.fft.rfftfreq(2 * self.cell, 1 / self.rate)
+        self.frequencies = bin_frequencies(2 * self.cell, self.rate)
 
     @property
     def times(self) -> Floats:

@@ -49,7 +49,7 @@ def judge(piece: Piece, density: Floats, channels: Sequence[Channel], roles: Rol
     """`density` is the spectrum of each of the piece's clean windows."""
 
     def power(low: float, high: float) -> Floats:
-        return density @ band_weights(piece.grid.frequencies, low, high)
+        return np.matmul(density, band_weights(piece.grid.frequencies, low, high))
 
     signal, alpha = power(1, 45), power(*ALPHA_HZ)
     hum = piece.windows(piece.hum**2).mean(-1)

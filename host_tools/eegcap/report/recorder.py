@@ -14,9 +14,9 @@ _SETTLING_SECONDS = 0.5  # switching the current steps every channel
 def battery(recording: Recording) -> list[list[float]]:
     """[seconds, volts] pairs."""
     return [
-        [event.sample / recording.rate, volts]
+        [event.sample / recording.rate, event.data["volts"]]
         for event in recording.events
-        if event.kind == "battery" and _is_positive(volts := event.data.get("volts"))
+        if event.kind == "battery" and _is_positive(event.data.get("volts"))
     ]
 
 

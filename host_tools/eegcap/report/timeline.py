@@ -1,12 +1,14 @@
 """The whole recording in one picture: each channel's state, and the events beneath."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from eegcap.report.page import MISSING_COLOUR, is_narrow, label
 from eegcap.report.quality import State
@@ -42,14 +44,14 @@ class Timeline:
         self._reach = survey.grid.cells * survey.grid.cell_seconds
         self._names = [label(name) for name in survey.recording.channel_names]
         self._states = np.array([_columns(row, survey.column_of) for row in survey.levels.states])
-        clean = ~self._states.any(1)
+        clean = self._states.max(1) == State.GOOD
         if len(clean) > _MOST_ROWS and clean.sum() > 1:
             faulty = np.flatnonzero(~clean)
             self._names = [*(self._names[row] for row in faulty), f"{clean.sum()} channels"]
             self._states = self._states[[*faulty, clean.argmax()]]
 
-        def spans(pairs: ArrayLike) -> Floats:
-            return np.reshape(pairs, (-1, 2)).cumsum(1) / source.rate
+        def spans(pairs: Sequence[tuple[int, int]]) -> Floats:
+            return np.array(pairs).reshape(-1, 2).cumsum(1) / source.rate
 
         events = {
             "Gaps": spans(source.gaps),

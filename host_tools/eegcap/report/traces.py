@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -104,7 +105,7 @@ class Traces:
             axes.locator_params("x", nbins=4 if is_narrow(figure) else 10, integer=True)
             axes.xaxis.set_major_formatter(lambda seconds, _: at(seconds))
             axes.set_xlabel("Time")
-        beside = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+        beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
         for place, microvolts in self._bars.items():
             axes.vlines(1.012, place - 0.5, place + 0.5, "k", **beside)
             axes.text(
@@ -138,7 +139,7 @@ def _filtered(raw: Floats, rate: float, kind: str, mains_hz: float | None) -> tu
     preset = kind if kind in PRESETS else "eeg"
     if PRESETS[preset][0] > rate / 4:
         return raw - np.nan_to_num(raw[:, :1]), "unfiltered"
-    forward = LiveFilter(rate, len(raw), band=preset, notch=mains_hz)
+    forward = LiveFilter(rate, len(raw), band=preset, mains=mains_hz)
     values = LiveFilter(rate, len(raw), band=preset).process(forward.process(raw)[:, ::-1])
     return values[:, ::-1], forward.steps[-1].removeprefix("band-pass ")
 
@@ -149,7 +150,7 @@ def _spacing(values: Floats) -> float:
     spans = [each for each in spans if each > 0.1] or [0]
     span = max(np.median(spans), min(max(spans) / 1.5, 4 * np.median(spans)), 5)
     decade = 10 ** math.floor(math.log10(span))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= 0.8 * span)
+    return next(step * decade for step in (1, 2, 3, 5, 10) if step * decade >= 0.8 * span)
 
 
 def _present(values: Floats) -> Floats:

@@ -42,7 +42,7 @@ def shown(text: str) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'s' * (number != 1)}" if number else f"no {noun}s"
 
 
 def listing(items: Sequence[str]) -> str:
@@ -106,7 +106,8 @@ def headline(found: Found) -> str:
     if found["verdict"] == "usable" and usable == total and len(problems(found)) == 1:
         hummed = any(each["verdict"] == "mains" for each in found["channels"])
         opening = "Good once filtered" if hummed else opening
-    return f"{opening}: {channels}, and {samples} missing."
+    joint = "but" if bool(missing) == (usable == total) else "and"
+    return f"{opening}: {channels}, {joint} {samples} missing."
 
 
 def problems(found: Found) -> list[str]:

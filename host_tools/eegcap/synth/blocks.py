@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import CODE_RANGE, Channel, Recording
-from eegcap.spectrum import Floats
+from eegcap.spectrum import Floats, bin_frequencies
 
 Component = Callable[[int], Floats]  # block number -> µV, as (channels, block size)
 
@@ -29,7 +29,7 @@ class Blocks:
         self.rate = rate
         self.samples = round(seconds * rate)
         self.size = 1 << math.ceil(math.log2(_KERNEL_SECONDS * rate))
-        self.frequencies = np.fft.rfftfreq(self.size, 1 / rate)
+        self.frequencies = bin_frequencies(self.size, rate)
         self._seed = seed
 
     def random(self, purpose: str, number: int) -> np.random.Generator:
