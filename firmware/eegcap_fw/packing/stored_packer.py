@@ -43,7 +43,7 @@ class Packer:
 
     def pack(self, slot: int, count: int, position: int, limit: int) -> int:
         """Write as many of `count` frames from `slot` on as fit before `limit`; say how many."""
-        block, codes, layout, copy = self._block, self._codes, self._layout, pack_into
+        block, codes, layout = self._block, self._codes, self._layout  # a fourth would allocate
         chips, size = self._chips, self._chip_bytes
         index = slot * chips
         packed = 0
@@ -55,7 +55,7 @@ class Packer:
             position += 1
             stop = index + frames * chips
             while index < stop:
-                copy(layout, block, position, codes[index])
+                pack_into(layout, block, position, codes[index])
                 position += size
                 index += 1
             packed += frames

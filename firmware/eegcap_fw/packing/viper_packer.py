@@ -113,6 +113,7 @@ class Packer:
             if shared[_SAVED]:
                 frames = int(_pack(self._states, 0, 0, self, slot + packed, asked, limit))
             if frames < 0:
+                _let_callbacks_run()
                 frames = int(_store(self, slot + packed, asked, limit))
             packed += frames
             if shared[_FILLED] == _WINDOW_FRAMES:
@@ -257,17 +258,20 @@ def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, li
                 rice = state[_RICE]
                 step -= _PLAIN_ZEROS - 2 << rice
                 value = _PLAIN_ZEROS + rice + 2
+                while step >> rice + 5:
+                    rice += 4
+                    value += 8
                 while step >> rice + 2:
                     rice += 1
                     value += 2
-                while value > 31:
-                    if not free:
-                        out[0] = bits >> 24
+                while value > 31:  # write some of the zeros first
+                    if free < 8:
+                        out[0] = bits >> 24 - free
                         out = ptr8(int(out) + 1)
-                        free = 8
-                    bits <<= 1
-                    free -= 1
-                    value -= 1
+                        free += 8
+                    bits <<= 8
+                    free -= 8
+                    value -= 8
             free -= value
             if free & 32:  # it is negative
                 value = bits << free + value | step >> 0 - free

@@ -120,7 +120,7 @@ def _write(blocks: Iterator[bytes], path: Path, overwrite: bool) -> RecoveredLog
                     first, last, size = first or header, block, size + len(block)
         if first is None:
             raise DamagedBlock(f"nothing that is left of recording {path.stem} can be read")
-    decoder = NoteDecoder(compile_first=False)
+    decoder = NoteDecoder()
     decoder.feed(last)
     span = (Header.parse(last).sector - first.sector) * SECTOR_BYTES + len(last)
     return RecoveredLog(

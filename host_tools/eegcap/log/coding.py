@@ -1,6 +1,6 @@
 """The arithmetic of packed records, as docs/log-format.md gives it.
 
-Every function runs both as plain Python and, through `compiled`, as machine code. So they use
+Every function runs both as plain Python and, through `ENGINE`, as machine code. So they use
 only integers and flat buffers, and check their own bounds. They share one file because numba's
 cache notices changes to no other.
 """
@@ -8,6 +8,8 @@ cache notices changes to no other.
 import functools
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from eegcap_fw.log_format import (
     MAX_RECORD_FRAMES,
@@ -298,9 +300,28 @@ def _write_code(data: Buffer, position: int, folded: int, rice: int) -> int:
     return position
 
 
+class Engine:
+    """Runs these functions in plain Python until that has cost as much as loading numba would."""
+
+    def __init__(self, free_samples: int = 400_000) -> None:
+        self._free_samples = free_samples
+
+    def choose(self, function: Callable[..., Any], samples: int) -> Callable[..., Any]:
+        """`function` in the form that suits work on so many samples."""
+        self._free_samples -= samples
+        if self._free_samples < 0:
+            return _compiled(function)
+        # Unlike an array, a memoryview gives Python's own integers, which don't overflow.
+        return lambda *values: function(
+            *(each.data if isinstance(each, np.ndarray) else each for each in values)
+        )
+
+
+ENGINE = Engine()
+
+
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function as machine code. Loading numba takes about a second."""
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     numba = _numba()
     try:
         return numba.njit(function, cache=True, nogil=True)

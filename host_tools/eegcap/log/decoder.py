@@ -3,8 +3,8 @@
 import json
 import math
 from array import array
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,7 +62,7 @@ class BlockDecoder:
         self._age = -1  # packed frames since the predictor record
         self._state = array("q", bytes(8 * fmt.MAX_CHANNELS * coding.STATE_WORDS))
         self._errors = array("q", bytes(8 * fmt.MAX_CHANNELS * fmt.MAX_RECORD_FRAMES))
-        self._read_errors: Any = coding.read_errors
+        self._read_errors: Callable[..., int] = coding.read_errors
         self._wants_frames = True
 
     def feed(self, data: bytes | bytearray) -> list[Record]:
@@ -161,13 +161,12 @@ class BlockDecoder:
 
 
 class NoteDecoder(BlockDecoder):
-    """Steps over the samples."""
+    """Steps over the samples, with a form of `coding.read_errors`."""
 
-    def __init__(self, compile_first: bool) -> None:
+    def __init__(self, read_errors: Callable[..., int] = coding.read_errors) -> None:
         super().__init__()
         self._wants_frames = False
-        if compile_first:
-            self._read_errors = coding.compiled(coding.read_errors)
+        self._read_errors = read_errors
 
 
 def decode_block(block: bytes) -> tuple[Header, list[Record]]:

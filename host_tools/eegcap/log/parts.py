@@ -4,15 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from eegcap.log import coding
 from eegcap.log.blocks import DamagedBlock, Header
 from eegcap.log.decoder import NoteDecoder, Skipped, Status
 from eegcap.log.scan import Blocks, LogFile, Scan
 from eegcap.recording import Event
 from eegcap_fw import log_format as fmt
-
-# A packed record states no length, so notes are found by stepping over its codes. Beyond this
-# many bytes, loading numba is quicker than doing so in Python.
-_MOST_INTERPRETED_BYTES = 1 << 20
 
 
 @dataclass
@@ -88,14 +85,16 @@ def _read_part(file: LogFile, header: Header, blocks: Blocks) -> Part:
     usable = blocks["sector"] != fmt.HOST_SECTOR
     part = Part(header, file, blocks, int(blocks["size"][~usable].sum()))
     noted = np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES)
-    many = bool(blocks["size"][noted].sum() > _MOST_INTERPRETED_BYTES)
+    # A packed record states no length, so notes are found by stepping over its codes.
+    samples = int(blocks["frames"][noted].sum()) * header.channels
+    read_errors = coding.ENGINE.choose(coding.read_errors, samples // 3)
     with file.open() as stream:
         for index, (offset, size) in zip(
             noted, blocks[noted][["offset", "size"]].tolist(), strict=True
         ):
             stream.seek(offset)
             try:
-                records = NoteDecoder(many).feed(stream.read(size))
+                records = NoteDecoder(read_errors).feed(stream.read(size))
             except DamagedBlock:
                 part.damaged.append((offset, offset + size))
                 usable[index] = False

@@ -7,7 +7,7 @@ from dataclasses import replace
 from eegcap.errors import EegcapError
 from eegcap.log.blocks import Header, NewerLog
 from eegcap.log.parts import Part, parts_of
-from eegcap.log.scan import LogFile, Scan, is_log, scan_file
+from eegcap.log.scan import LogFile, Scan, cannot_read, is_log, scan_file
 from eegcap.log.timeline import join
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
@@ -46,7 +46,7 @@ def read_logs(
             if scan.newer_version:
                 raise NewerLog(scan.newer_version, f"part of {file.name}")
         except OSError as error:
-            problems.append(_cannot_open(file.name, error))
+            problems.append(cannot_read(file.name, error))
         except EegcapError as error:
             problems.append(error)
     if not parts:
@@ -60,11 +60,7 @@ def _as_file(source: Source) -> LogFile:
     try:
         return source if isinstance(source, LogFile) else LogFile.at(source)
     except OSError as error:
-        raise _cannot_open(str(source), error) from error
-
-
-def _cannot_open(name: str, error: OSError) -> EegcapError:
-    return EegcapError(f"{name} can't be read ({error.strerror}): check the path and the card")
+        raise cannot_read(str(source), error) from error
 
 
 def _why_unreadable(file: LogFile, scan: Scan) -> EegcapError:

@@ -1,18 +1,21 @@
 """Loading any range of a recording's samples from its blocks."""
 
+import zlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegcap.errors import EegcapError
 from eegcap.log import coding
-from eegcap.log.blocks import TRAILER, Header, block_size
-from eegcap.log.scan import Blocks, LogFile
+from eegcap.log.blocks import CRC_RESIDUE, TRAILER, Header
+from eegcap.log.scan import Blocks, LogFile, cannot_read
 from eegcap.recording import Gap
 from eegcap_fw import log_format as fmt
 
-_BATCH_BLOCKS = 512
+_BATCH_BLOCKS = 100
+_THREADS = 2  # the compiled unpacker releases the GIL
 
 
 def is_well_formed(block: bytes, channels: int) -> bool:
@@ -32,7 +35,7 @@ def _unpack(
     codes: NDArray[np.int32],
     row: int,
 ) -> int:
-    return coding.compiled(coding.unpack_blocks)(
+    return coding.ENGINE.choose(coding.unpack_blocks, int(counts.sum()) * channels)(
         np.frombuffer(data, np.uint8),
         starts + fmt.header_bytes(channels),
         ends - fmt.TRAILER_BYTES,
@@ -90,11 +93,15 @@ class Loader:
         before = self._frames_before
         low, high = np.searchsorted(before, first, side="right") - 1, np.searchsorted(before, last)
         frames = np.empty((self._header.channels, before[high] - before[low]), np.int32)
-        for batch in range(low, high, _BATCH_BLOCKS):
+
+        def load_batch(batch: int) -> None:
             blocks = self._blocks[batch : min(high, batch + _BATCH_BLOCKS)]
-            self._load_blocks(
-                blocks, frames.reshape(-1)[before[batch] - before[low] :], frames.shape[1]
-            )
+            codes = frames.reshape(-1)[before[batch] - before[low] :]
+            self._load_blocks(blocks, codes, frames.shape[1])
+
+        batches = range(low, high, _BATCH_BLOCKS)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(load_batch, batches) if len(batches) > 1 else map(load_batch, batches))
         return frames[:, first - before[low] : last - before[low]]
 
     def _load_blocks(self, blocks: Blocks, codes: NDArray[np.int32], row: int) -> None:
@@ -110,7 +117,7 @@ class Loader:
             known = data.startswith(
                 identity + sector.to_bytes(4, "little"), start + fmt.RECORDING_ID_AT
             )
-            if not known or block_size(data, start) != size:
+            if not known or zlib.crc32(data[start : start + size]) != CRC_RESIDUE:
                 name = self._files[blocks["file"][index]].name
                 raise EegcapError(f"{name} changed while it was being read: try again")
         sound = _unpack(data, starts, ends, blocks["frames"].astype(np.int64), channels, codes, row)
@@ -126,7 +133,11 @@ class Loader:
         apart = (blocks["offset"][1:] != ends[:-1]) | (blocks["file"][1:] != blocks["file"][:-1])
         parts = []
         for run in np.split(blocks, np.flatnonzero(apart) + 1):
-            with self._files[run["file"][0]].open() as stream:
-                stream.seek(run["offset"][0])
-                parts.append(stream.read(run["size"].sum()))
+            file = self._files[run["file"][0]]
+            try:
+                with file.open() as stream:
+                    stream.seek(run["offset"][0])
+                    parts.append(stream.read(run["size"].sum()))
+            except OSError as error:
+                raise cannot_read(file.name, error) from error
         return b"".join(parts)

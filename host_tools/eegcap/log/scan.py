@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from eegcap.errors import EegcapError
 from eegcap.log.blocks import MAX_BLOCK_BYTES, DamagedBlock, Header, NewerLog, block_size
 from eegcap_fw import log_format as fmt
 
@@ -53,6 +54,10 @@ class Scan:
     recordings: dict[Header, Blocks] = field(default_factory=dict)
     newer_version: int = 0
     damaged: list[tuple[int, int]] = field(default_factory=list)  # start, stop
+
+
+def cannot_read(name: str, error: OSError) -> EegcapError:
+    return EegcapError(f"{name} can't be read ({error.strerror}): check the path and the card")
 
 
 def is_log(source: bytes | str | os.PathLike[str]) -> bool:

@@ -81,6 +81,7 @@ def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
             "recording_id": header.recording_id,
             "files": [part.file.name for part in parts],
             "origin": origin,
+            "ended": any(part.find("end") for part in parts),
             "gap_causes": sorted([each.first, each.count, each.cause] for each in causes),
             "settings": settings,
             "subject": plain_text(settings.get("subject")),

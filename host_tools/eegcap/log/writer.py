@@ -36,7 +36,7 @@ def write_log(
 ) -> None:
     """Write 24-bit codes with their gaps, events and start. A channel without a gain gets 24.
 
-    `first_sample` is added to every index. Without `packed`, numba is not needed.
+    `first_sample` is added to every index. Without `packed`, frames are stored as they are.
     """
     gains = tuple(channel.gain or 24 for channel in recording.channels)
     rate = int(recording.rate)
@@ -141,7 +141,7 @@ def _pack(predictor: bytes, frames: NDArray[np.int32], space: int) -> tuple[byte
         return b"", 0
     data = np.frombuffer(bytearray(predictor.ljust(2 * MAX_BLOCK_BYTES, b"\0")), np.uint8)
     state = np.zeros(frames.shape[1] * coding.STATE_WORDS, np.int64)
-    end, count = coding.compiled(coding.pack_records)(
+    end, count = coding.ENGINE.choose(coding.pack_records, 2 * frames.size)(
         frames.reshape(-1), *frames.shape, _RECORD_FRAMES, state, data, space
     )
     return data[:end].tobytes(), count
