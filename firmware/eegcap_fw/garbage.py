@@ -29,6 +29,6 @@ class Garbage:
         await_frame()
         gc.collect()
         await_frame()
-        self.free_bytes = gc.mem_free()
+        self.free_bytes = gc.mem_free()  # type: ignore[attr-defined]
         self._room = min(self.free_bytes * 2 // 3, _MOST_BYTES)
         self.due = False

@@ -30,7 +30,7 @@ def merge(chosen: "Settings", changes: "Settings", channels: int) -> "Settings":
     """Apply changes to what a user has chosen. None undoes a choice; `gain.3` is one channel's."""
     merged = dict(chosen)
     for key in sorted(changes):  # `gain` comes before `gain.3`
-        value = changes[key]
+        value: Any = changes[key]
         name, _, part = key.partition(".")
         if name == "registers" and part:
             value, change = dict(_require(merged, name, dict, {})), value

@@ -24,7 +24,7 @@ _OVERFLOWED = const(5)
 
 class Ring(FrameRing):
     @micropython.viper
-    def read(self, _pin):  # type: ignore[no-untyped-def]  # viper knows no other annotations
+    def read(self, _pin):
         """Store the newest frame, unless it is stored already. Safe in a hard interrupt."""
         shared, steps, ticks, count_edges, ticks_us, transfer, command, views, selects = self.parts
         state = ptr32(shared)
@@ -80,7 +80,7 @@ class Ring(FrameRing):
 
 
 @micropython.viper
-def update_crc(halves: ptr32, data: ptr8, start: int, stop: int, _poll):  # type: ignore[no-untyped-def]
+def update_crc(halves: ptr32, data: ptr8, start: int, stop: int, _poll):
     table = ptr32(CRC_TABLE)
     crc = uint(halves[0])
     while start < stop:

@@ -7,8 +7,6 @@ from ..link.advertising import INTERVAL_MS, advertisement, scan_response
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from ..link.inbox import Inbox
 
 
@@ -21,7 +19,7 @@ class BleioRadio:
         self._inbox = inbox
         self._advertised = False
         self._piece = bytearray(protocol.MAX_PACKET_BYTES)
-        self._adapter: Any = _bleio.adapter
+        self._adapter = _bleio.adapter
         self._adapter.enabled = True
         self._adapter.name = name
         self._service = _bleio.Service(_bleio.UUID(protocol.SERVICE_UUID))

@@ -32,9 +32,8 @@ class BluetoothRadio:
         self.mtu = 23
         self._name = name
         self._inbox = inbox
-        self._connection = 0
-        self._ble: Any = bluetooth.BLE()
-        ble = self._ble
+        self._connection: Any = 0
+        self._ble = ble = bluetooth.BLE()
         if encrypts:
             # No bond, since storing one would write to flash while recording.
             ble.config(le_secure=True, bond=False, mitm=False)
@@ -84,7 +83,8 @@ class BluetoothRadio:
 
     def notify(self, packet: memoryview) -> bool:
         try:
-            self._ble.gatts_notify(self._connection, self._data, packet)
+            # The stubs leave out the connection, which extmod/modbluetooth.c takes first.
+            self._ble.gatts_notify(self._connection, self._data, packet)  # type: ignore[call-arg,arg-type]
         except OSError:
             return False
         return True
@@ -96,5 +96,5 @@ class BluetoothRadio:
             pass
 
     def close(self) -> None:
-        self._ble.irq(None)
+        self._ble.irq(None)  # type: ignore[arg-type]
         self._ble.active(False)

@@ -40,7 +40,6 @@ class Port(Protocol):
     ticks_us: Any  # right in its low 29 bits; safe in the handler
     ticks_ms: Any
     ticks_diff: Any
-    sleep_us: Any
 
     polled: bool
     poll: Callable[[], None]  # where DRDY is polled, call this at least every 2 ms
@@ -48,6 +47,7 @@ class Port(Protocol):
     def capture(self, handler: "Callable[[object], None] | None") -> None:
         """Have `handler` called after each DRDY, or stop."""
 
+    def sleep_us(self, microseconds: int) -> None: ...
     def sleep_ms(self, milliseconds: int) -> None:
         """Idle while capture goes on."""
 

@@ -65,8 +65,8 @@ class MachinePort:
         self.card_select: Any = _output(board.CARD_CS, 1)
         self.card_bus: Any = _bus(board.CARD_BUS, 400_000, 0)
         self.set_led: Any = _output(board.LED, 0)
-        self._watchdog: Any = None
-        self._console: Any = None
+        self._watchdog: machine.WDT | None = None
+        self._console: select.poll | None = None
 
     def sleep_us(self, microseconds: int) -> None:
         if microseconds < 2000:
@@ -102,7 +102,7 @@ class MachinePort:
         return hashlib.sha256(data)
 
     def open_volume(self, device: "Any") -> "Any":
-        volume = vfs.VfsFat(device)
+        volume = vfs.VfsFat(device)  # type: ignore[abstract]  # a slip in the stubs
         self.close_volume()
         vfs.mount(volume, _MOUNT_POINT)  # for the REPL
         return volume

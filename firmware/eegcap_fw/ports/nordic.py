@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from watchdog import WatchDogTimer
+
     from ..link.inbox import Inbox
     from .interface import Radio
 
@@ -97,7 +99,7 @@ class NordicPort:
         self._nvm: Any = microcontroller.nvm
         self._handler: Any = None
         self._radio: Any = None
-        self._watchdog: Any = None
+        self._watchdog: WatchDogTimer | None = None
 
     def capture(self, handler: "Any") -> None:
         self._handler = handler
@@ -126,8 +128,9 @@ class NordicPort:
     def take_charge(self) -> None:
         # The mode that resets could never be stopped for the REPL. This one raises an exception.
         self._watchdog = microcontroller.watchdog
-        self._watchdog.timeout = WATCHDOG_MS / 1000
-        self._watchdog.mode = WatchDogMode.RAISE
+        if self._watchdog:
+            self._watchdog.timeout = WATCHDOG_MS / 1000
+            self._watchdog.mode = WatchDogMode.RAISE
 
     def hand_back(self) -> None:
         if self._watchdog:

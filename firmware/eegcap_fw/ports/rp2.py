@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # The first PWM slice and the watchdog's control register, from the datasheets.
 _ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
+_PWM_FUNCTION = const(4)
 _SLICE_BYTES = const(0x14)
 _DIVIDER_AT = const(0x04)
 _COUNT_AT = const(0x08)
@@ -31,7 +32,7 @@ class Rp2Port(MachinePort):
         if not board.CHIP_DRDY & 1:
             raise ValueError("only odd pins can count edges: move DRDY to one")
         pin = machine.Pin
-        self._drdy = pin(board.CHIP_DRDY, pin.ALT, pin.PULL_UP, alt=pin.ALT_PWM)
+        self._drdy = pin(board.CHIP_DRDY, pin.ALT, pin.PULL_UP, alt=_PWM_FUNCTION)
         pwm, self._watchdog_control = _ADDRESSES[board.MCU]
         pwm += (board.CHIP_DRDY >> 1 & 7) * _SLICE_BYTES
         registers = machine.mem32

@@ -6,7 +6,7 @@ import sys
 
 import vfs
 
-from . import runtime
+from . import circuitpython, machine, runtime
 from .world import World
 
 _PROGRESS_NS = 5_000_000_000
@@ -33,10 +33,7 @@ def build_world(config_path: str) -> World:
     """After this, the board's own modules and files are all that an import can find."""
     with open(config_path) as file:
         world = World(json.load(file))
-    if world.board.PORT == "nordic":
-        from . import circuitpython as hardware
-    else:
-        from . import machine as hardware
+    hardware = circuitpython if world.board.PORT == "nordic" else machine
     for stand_ins in (runtime.modules(world), hardware.modules(world), world.radio.modules()):
         sys.modules.update(stand_ins)
     os.chdir(world.config["flash"])

@@ -54,7 +54,8 @@ class Wiring:
         world, board = self._world, self._world.board
         if pin == board.LED:
             return self._set_led
-        name, devices = "cs", []
+        name = "cs"
+        devices: list[Any] = []
         if pin in board.CHIP_CS:
             devices = world.chips[board.CHIP_CS.index(pin) :][:1]
         elif pin == board.CARD_CS and world.card:

@@ -118,8 +118,7 @@ class World:
     def _finish(self) -> None:
         """The input is over: no more conversions, and Ctrl-C once the last has been read."""
         self._lasting["chip-halt"] = NEVER
-        for chip in self.chips:
-            chip.halt()
+        self._halt_chips(True)
         self.clock.call_at(self.clock.now + 5 * _MS, self._press_ctrl_c)
 
     def _press_ctrl_c(self) -> None:
@@ -128,7 +127,7 @@ class World:
         self.keyboard_open = True
 
     def _count_write(self, _sector: int) -> None:
-        if self.card.sector_writes > self.config["cut_at_write"]:
+        if self.card and self.card.sector_writes > self.config["cut_at_write"]:
             self.end("power-cut")
 
     # Faults.
@@ -147,7 +146,7 @@ class World:
             for chip in chips:
                 chip.glitch_reset()
         elif kind == "chip-halt":
-            self._lasts(kind, span, lambda on: [chip.halt(on) for chip in chips])
+            self._lasts(kind, span, self._halt_chips)
         elif kind == "chip":
             apply_options(chips, duration)
         elif kind == "battery-low":
@@ -171,6 +170,10 @@ class World:
             self._lasts(kind, span, lambda on: setattr(self._full_card, "active", on))
         else:
             raise ValueError("no fault " + kind)
+
+    def _halt_chips(self, on: bool) -> None:
+        for chip in self.chips:
+            chip.halt(on)
 
     def _drain_battery(self, on: bool) -> None:
         self.battery_volts = _EMPTY_VOLTS if on else _FULL_VOLTS

@@ -1,0 +1,49 @@
+# Every target sets up what it needs, in .venv and .cache.
+PYTHON ?= python3
+BOARD ?= esp32s3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+STUBS := .cache/stubs
+MYPY := $(BIN)/mypy --cache-dir .cache/mypy
+DEVICE_PATH := lib:firmware:firmware/typings
+
+.PHONY: demo test lint flash repl
+
+demo: $(INSTALLED)
+	$(BIN)/eegcap demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+lint: $(INSTALLED) $(STUBS)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(MYPY)/host
+	for port in esp32 rp2; do \
+	    MYPYPATH=$(STUBS)/$$port:$(DEVICE_PATH) $(MYPY)/$$port --custom-typeshed-dir $(STUBS)/$$port \
+	    --config-file firmware/typings/micropython.ini -m main -m eegcap_fw.ports.$$port -p ads1299 \
+	    || exit; done
+	PYTHONPATH=$(STUBS)/circuitpython MYPYPATH=$(DEVICE_PATH) $(MYPY)/circuitpython \
+	    --config-file firmware/typings/circuitpython.ini firmware/eegcap_fw lib/ads1299
+
+flash: $(INSTALLED)
+	$(BIN)/eegcap deploy --board "$(BOARD)" $(if $(PORT),--port "$(PORT)") $(if $(IMAGE),--image "$(IMAGE)")
+
+repl: $(INSTALLED)
+	$(BIN)/eegcap repl $(if $(PORT),--port "$(PORT)")
+
+# uv is many times faster, but only pip knows of a mirror in pip's own settings.
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "eegcap needs Python 3.11 or later: run make PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	test -x $(BIN)/uv || $(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[all,dev]' || $(BIN)/pip install --quiet -e '.[all,dev]'
+	touch $@
+
+# A folder each, since every port's stubs describe modules of the same names.
+$(STUBS)/installed: | $(INSTALLED)
+	rm -rf $(STUBS)
+	$(BIN)/pip install --quiet --target $(STUBS)/esp32 micropython-esp32-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.post2
+	$(BIN)/pip install --quiet --target $(STUBS)/rp2 micropython-rp2-rpi_pico_w-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.post2
+	$(BIN)/pip install --quiet --target $(STUBS)/circuitpython --no-deps circuitpython-stubs==10.3.1
+	touch $@

@@ -1,0 +1,138 @@
+"""The cap recovers or closes cleanly, and its log says what happened."""
+
+import pytest
+from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
+
+import eegcap
+from eegcap import cards, sim
+
+PORTS = ["esp32s3", "pico_w", "feather_nrf52840"]
+
+
+@pytest.mark.parametrize("board", PORTS)
+@pytest.mark.parametrize(
+    ("fault", "kind", "words"),
+    [
+        ("card-out@2+1", "card", "no card answers"),
+        ("card-reject@2+1", "card", "rejected a write"),
+        ("exception@2", "error", "MemoryError"),
+    ],
+)
+def test_a_short_upset_costs_nothing(fault, kind, words, board, tmp_path):
+    source = eeg(6)
+    _, recording = record(tmp_path, input=source, board=board, faults=[fault])
+    assert_whole(recording, source)
+    assert words in events(recording, kind)[0].text
+
+
+def test_a_card_that_stays_out_for_long_leaves_one_recording_with_one_gap(tmp_path):
+    source = eeg(20)
+    _, recording = record(tmp_path, input=source, faults=["card-out@2+14"])
+    ((first, count),) = recording.gaps
+    assert 250 <= first <= 500 and first + count < 12 * 250  # memory held the last seconds
+    assert recording.samples == source.samples
+    assert_promise_kept(recording, source)
+    assert "the card is back" in events(recording, "card")[-1].text
+
+
+def test_a_card_put_in_after_power_on_is_used(tmp_path):
+    source = eeg(6)
+    _, recording = record(tmp_path, input=source, faults=[sim.Fault("card-out", -1, 4)])
+    assert_whole(recording, source)
+
+
+def test_a_card_that_fills_up_says_so_in_its_last_block(tmp_path):
+    card = tmp_path / "card.img"
+    cards.create_image(card, size=40 << 20)
+    cards.fill_image(card, leave=40_000)
+    source = eeg(25)
+    _, recording = record(tmp_path, input=source)
+    assert 8 < recording.seconds < 16 and not recording.gaps
+    assert_promise_kept(recording, source)
+    assert "full" in events(recording, "card")[-1].text
+    assert [file.name for file in cards.CardImage(card).files() if "CAP" in file.name] == [
+        "CAP00001.EEG"
+    ]
+
+
+def test_recording_goes_on_when_a_full_card_has_room_again(tmp_path):
+    source = eeg(40)
+    _, recording = record(tmp_path, input=source, faults=["card-full@1+22"])
+    assert len(recording.gaps) == 1 and recording.samples == source.samples
+    assert_promise_kept(recording, source)
+    assert "full" in events(recording, "card")[-1].text
+
+
+@pytest.mark.parametrize("board", PORTS)
+@pytest.mark.parametrize("fault", ["chip-reset@2.5", "chip-halt@2.5+3", "chip-halt@2.5+0.05"])
+def test_indices_hold_across_a_chip_fault_with_its_clock_off(fault, board, tmp_path):
+    source = eeg(9)
+    _, recording = record(tmp_path, input=source, board=board, faults=[fault], clock_error=0.005)
+    ((first, _),) = recording.gaps
+    assert abs(first - 2.5 * 250 * 1.005) < 2
+    assert recording.samples == source.samples
+    assert_promise_kept(recording, source)
+
+
+def test_two_chips_come_back_from_a_reset_in_step(tmp_path):
+    source = eeg(4, channels=16)
+    _, recording = record(tmp_path, input=source, faults=["chip-reset@2"])
+    assert len(recording.gaps) == 1 and recording.samples == source.samples
+    assert_promise_kept(recording, source)
+    assert "is back" in events(recording, "chip")[-1].text
+
+
+def test_an_empty_battery_closes_the_recording_and_a_dip_does_not(tmp_path):
+    source = eeg(16)
+    run, recording = record(tmp_path, input=source, faults=["battery-low@1+2", "battery-low@7"])
+    assert 11 <= recording.seconds < 13
+    assert_promise_kept(recording, source)
+    assert events(recording, "end")[0].text == "the battery is empty"
+    assert run.boots[0]["led"][-1][1] == 0
+
+
+def test_an_exception_that_keeps_coming_closes_the_recording(tmp_path):
+    source = eeg(6)
+    run, recording = record(
+        tmp_path, input=source, faults=[f"exception@{2 + n / 2}" for n in range(5)]
+    )
+    assert run.boots[0]["ended"] == "crash" and not recording.gaps
+    assert_promise_kept(recording, source)
+    assert events(recording, "end")[0].text == "the firmware failed"
+
+
+@pytest.mark.parametrize("board", ["esp32s3", "pico_w"])
+def test_the_watchdog_restarts_a_hung_board(board, tmp_path):
+    run, _ = record(tmp_path, seconds=14, board=board, faults=["cpu-stall@2+60"])
+    assert [boot["ended"] for boot in run.boots] == ["watchdog", "stopped"]
+    assert [round(each.seconds) for each in eegcap.read_all(tmp_path / "card.img")] == [2, 4]
+
+
+@pytest.mark.parametrize("board", PORTS)
+def test_ctrl_c_inside_a_card_write_closes_the_recording(board, tmp_path):
+    source = eeg(6)
+    _, recording = record(
+        tmp_path, input=source, board=board, faults=["card-stall@2+1.5", "ctrl-c@3"]
+    )
+    assert recording.seconds >= 3 and not recording.gaps
+    assert_promise_kept(recording, source)
+    assert events(recording, "end")[0].text == "Ctrl-C"
+
+
+@pytest.mark.parametrize(
+    ("setup", "blinks"),
+    [({}, 1), ({"no_card": True}, 2), ({"chip": {"miso_stuck": 0}}, 8)],
+)
+def test_the_led_tells_the_state(setup, blinks):
+    (boot,) = sim.run(sim.Setup(seconds=8, **setup)).boots
+    end = boot["now_ns"] // 1_000_000 - 500
+    lit = [time for time, level in boot["led"] if level and end - 2 * 2097 < time <= end]
+    assert abs(len(lit) - 2 * blinks) <= (blinks > 2)
+
+
+def test_an_exfat_card_is_named_and_left_alone(tmp_path):
+    card = tmp_path / "card.img"
+    cards.create_image(card, file_system="exfat")
+    run = sim.run(sim.Setup(card=card, seconds=2))
+    assert "exFAT: format it as FAT32" in run.console
+    assert run.boots[0]["sector_writes"] == 0
