@@ -37,8 +37,9 @@ class CardLog:
 
     def write_blocks(self) -> None:
         """Write all that is waiting. Each block is flushed, so no file ever needs closing."""
-        card = self._card
-        while self._next < self._buffer.sector and not card.fault:
+        # Not the blocks that close meanwhile: an overloaded cap must still get to its commands.
+        card, stop = self._card, self._buffer.sector
+        while self._next < stop and not card.fault:
             try:
                 self._write_block()
             except OSError as error:
