@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from .cap import Cap
 
-_SLICE = const(16)  # frames a call, to keep the time in viper short
+_MOST_SLICE_FRAMES = const(16)
 _TIMED_FRAMES = const(16)
 _SETTLING_PERIODS = const(4)  # from START to the first DRDY
 _SILENCE_US = const(100_000)
@@ -41,7 +41,7 @@ class Recorder:
         self.unbroken = 0  # good frames in a row that end the log, up to _TIMED_FRAMES
         self.last_ticks = 0  # of the log's last sample
         self._timed = False  # `last_ticks` is known
-        self._period_us = self._slack_us = 0
+        self._period_us = self._slack_us = self._slice = 0
         self.converting = False
         self._first_sector = self._start_us = self._retry_at = 0
         self._silent_since: int | None = None
@@ -62,6 +62,8 @@ class Recorder:
         self.lost_frames = 0
         self._timed = False
         self._period_us = 1_000_000 // rate
+        # Frames a call of viper, where no scheduled handler runs: well under a period's work.
+        self._slice = max(1, min(_MOST_SLICE_FRAMES, 64_000 // (rate * len(gains))))
         # A read is less than a period late, or it would have been of the next frame.
         self._slack_us = self._period_us * 3 // 2 + (1000 if self._port.polled else 0)
         recording_id = os.urandom(fmt.RECORDING_ID_BYTES)
@@ -115,7 +117,7 @@ class Recorder:
         waiting = ring.waiting()
         while waiting:
             slot = ring.state[TAIL]
-            count = ring.plain_run(slot, min(waiting, SLOTS - slot, _SLICE), writer.status)
+            count = ring.plain_run(slot, min(waiting, SLOTS - slot, self._slice), writer.status)
             if count and self._overdue(slot + count - 1, count):
                 count = 0 if self._overdue(slot, 1) else 1
             if count:

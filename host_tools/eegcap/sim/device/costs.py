@@ -39,7 +39,7 @@ def _charge_packer(cpu: "Cpu", kernels: "Any", kind: str, counts: "dict[str, int
             cpu.spend(cpu.ns(_PACK_CALL))
             packed = pack(*arguments)
             counts[kind] += packed
-            cpu.hold(packed * frame_ns)
+            cpu.spend(packed * frame_ns)
             return packed
 
         packer.pack = charged_pack
