@@ -1,0 +1,108 @@
+"""Frame rate and memory of the live page, with 16 channels at 1 kSPS.
+
+    python tests/benchmarks/viewer.py [--minutes N] [--pixel-ratio N]
+
+The samples enter where a cap's link would hand them over, with a 2 s dropout and its refill every
+30 s. Chromium draws without a GPU. It exits with 1 if a target is missed.
+"""
+
+import argparse
+import asyncio
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from eegcap import link, synth, view
+from eegcap.view.history import HISTORY_SECONDS
+from support.browser import chromium
+from support.view_client import ScriptedCap
+from support.view_page import trace, until
+
+RATE, CHANNELS, PACKET = 1000, 16, 20
+ROUND_SECONDS = 30
+LEAST_FRAMES, MOST_GROWTH = 30, 1.1
+
+COUNT_DRAWS = """async () => {
+  window.draws = 0;
+  (await import("./traces.js")).plot.hooks.draw.push(() => window.draws++);
+}"""
+
+
+async def play(cap, codes):
+    now = asyncio.get_running_loop().time
+    withheld = []
+    for first in range(0, 1 << 40, PACKET):
+        await asyncio.sleep(cap.fit.loop_time(first + PACKET) - now())
+        at = first % codes.shape[1]
+        if 10 <= first / RATE % ROUND_SECONDS < 12:
+            withheld.append((first, codes[:, at : at + PACKET]))
+            continue
+        cap.send(first, codes[:, at : at + PACKET])
+        if withheld:
+            cap.send(*withheld.pop(0), refilled=True)
+
+
+def resident_megabytes(pids):
+    listing = subprocess.check_output(["ps", "-o", "rss=", "-p", ",".join(map(str, pids))])
+    return sum(map(int, listing.split())) / 1024
+
+
+async def measure(minutes, pixel_ratio):
+    now = asyncio.get_running_loop().time
+    signal = synth.eeg(seconds=20, rate=RATE, channels=CHANNELS, **synth.TYPICAL)
+    codes = signal.codes()
+    fit = link.ClockFit(anchor_sample=0, anchor_time=now(), rate=RATE, utc_offset=0)
+    cap = ScriptedCap("benchmark", RATE, signal.channels, fit)
+    playing = asyncio.create_task(play(cap, codes))
+    rounds = []
+    async with view.serve([cap]) as viewer, chromium() as browser:
+        page = await browser.open(viewer.url, 1366, 768, device_scale_factor=pixel_ratio)
+        await until(lambda: trace(page, CHANNELS - 1), lambda columns: len(columns) > 800)
+        await page.evaluate(COUNT_DRAWS)
+        tab = await page.context.new_cdp_session(page)
+        system = await browser.browser.new_browser_cdp_session()
+        print("seconds  frames/s  page heap MB  page process MB  server MB  load")
+        while now() - fit.anchor_time < 60 * minutes:
+            began, before = now(), await page.evaluate("() => draws")
+            await asyncio.sleep(ROUND_SECONDS)
+            frames = (await page.evaluate("() => draws") - before) / (now() - began)
+            assert len(await trace(page, CHANNELS - 1)) > 500, "the traces have stopped"
+            await tab.send("HeapProfiler.collectGarbage")
+            processes = (await system.send("SystemInfo.getProcessInfo"))["processInfo"]
+            memory = (
+                (await tab.send("Runtime.getHeapUsage"))["usedSize"] / 1e6,
+                resident_megabytes(each["id"] for each in processes if each["type"] == "renderer"),
+                resident_megabytes([os.getpid()]),
+            )
+            rounds.append((now() - fit.anchor_time, frames, memory))
+            figures = (rounds[-1][0], frames, *memory, os.getloadavg()[0])
+            print("{:7.0f}{:10.1f}{:14.2f}{:17.1f}{:11.1f}{:6.1f}".format(*figures), flush=True)
+    playing.cancel()
+    return rounds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=10, help="at least 4")
+    parser.add_argument("--pixel-ratio", type=float, default=1)
+    arguments = parser.parse_args()
+    rounds = asyncio.run(measure(max(arguments.minutes, 4), arguments.pixel_ratio))
+    slowest = min(frames for _, frames, _ in rounds)
+    settled = [memory for seconds, _, memory in rounds if seconds > HISTORY_SECONDS]
+    half = len(settled) // 2
+    growth = np.median(settled[half:], axis=0) / np.median(settled[:half], axis=0)
+    print(f"slowest {ROUND_SECONDS} s: {slowest:.1f} frames a second (target {LEAST_FRAMES})")
+    print(
+        "memory once the history has filled, second half over first: "
+        "page heap {:.3f}, page process {:.3f}, server {:.3f}".format(*growth)
+    )
+    sys.exit(bool(slowest < LEAST_FRAMES or max(growth) > MOST_GROWTH))
+
+
+if __name__ == "__main__":
+    main()
