@@ -93,7 +93,16 @@ def test_guests_only_watch_until_the_owner_grants_control(tmp_path):
             client(viewer.guest_urls[0]) as guest,
         ):
             assert (await guest.look(start=0, seconds=5, columns=50)).any()
-            for op in ["start", "stop", "mark", "configure", "subjects", "add_subject", "open", "share"]:
+            for op in [
+                "start",
+                "stop",
+                "mark",
+                "configure",
+                "subjects",
+                "add_subject",
+                "open",
+                "share",
+            ]:
                 with pytest.raises(Refused, match="read-only"):
                     await guest.ask(op, text="x", control=True)
             assert await status_of(viewer.url + "mode/act") == 200
