@@ -83,8 +83,8 @@ class Cap:
                     self._survive(error)
             self._shut_down("Ctrl-C")
         except KeyboardInterrupt:
-            self._mend()
-            self._shut_down("Ctrl-C")
+            while not self._shut_down_after_interrupt():
+                pass
         except Exception:
             self._shut_down("the firmware failed")
             raise
@@ -108,6 +108,15 @@ class Cap:
         for problem in (self.frontend.fault, self.card.fault, self.settings.error):
             if problem:
                 print(problem)
+
+    def _shut_down_after_interrupt(self) -> bool:
+        """False if Ctrl-C came again, as it will while a stalled card keeps its user waiting."""
+        try:
+            self._mend()
+            self._shut_down("Ctrl-C")
+        except KeyboardInterrupt:
+            return False
+        return True
 
     def _shut_down(self, reason: str) -> None:
         link, self._link = self._link, None
@@ -208,8 +217,8 @@ class Cap:
             self.recorder.writer.rescue()
             if self.recorder.converting:
                 self.recorder.ring.unlock()
-        if self.card.volume:
-            self.card.mount()  # FatFs may have been in the middle of something
+        if self.card.volume or not self.card.fault:
+            self.card.mount()  # FatFs, or the last mount, may have been in the middle of something
 
     def _apply(self, previous: "bytes | None") -> None:
         """Program the chip, and begin a recording if one is wanted."""
