@@ -14,6 +14,7 @@ _IN_WHEEL = (_PACKAGE / "device_files").is_dir()
 _ROOT = _PACKAGE / "device_files" if _IN_WHEEL else _PACKAGE.parents[1]
 
 MAIN_FILE = _ROOT / "firmware" / "main.py"
+REPL_FILE = _ROOT / "firmware" / "repl.py"
 BOARDS_FOLDER = _ROOT / "boards"
 FIRMWARE_PACKAGE = Path(eegcap_fw.__file__).resolve().parent
 DRIVER_PACKAGE = (_PACKAGE.parent if _IN_WHEEL else _ROOT / "lib") / "ads1299"

@@ -8,7 +8,6 @@ from pathlib import Path
 from eegcap import boards
 from eegcap.deploy.chips import runs_circuitpython
 from eegcap.errors import EegcapError, import_extra
-from eegcap.usb.raw_repl import MAKE_CAP
 
 MAIN = "main.py"
 PACKAGES = {"lib/ads1299": boards.DRIVER_PACKAGE, "lib/eegcap_fw": boards.FIRMWARE_PACKAGE}
@@ -21,7 +20,8 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
     """
     constants = boards.load_board(board)
     circuitpython = runs_circuitpython(constants)
-    files = {"cap_board.py": boards.board_file(board).read_bytes()}
+    # In lib, where an import finds it even while `mpremote mount` has changed the folder.
+    files = {"lib/cap_board.py": boards.board_file(board).read_bytes()}
     for folder, package in PACKAGES.items():
         for source in sorted(package.rglob("*.py")):
             name = source.relative_to(package.parent)
@@ -31,8 +31,8 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
             else:
                 compiled = _compile(source, name.as_posix(), architecture or constants.MARCH)
                 files[path.removesuffix(".py") + ".mpy"] = compiled
-    if circuitpython:  # whose REPL starts afresh, with this file, rather than where main.py ended
-        files["repl.py"] = MAKE_CAP.encode()
+    if circuitpython:
+        files["repl.py"] = boards.REPL_FILE.read_bytes()
     files[MAIN] = boards.MAIN_FILE.read_bytes()
     return files
 

@@ -24,7 +24,7 @@ def digests(path, found):
         for name in os.listdir(path):
             digests(path + "/" + name, found)
     elif mode(path):
-        digest = hashlib.sha256()
+        digest = hashlib.sha256() if hasattr(hashlib, "sha256") else hashlib.new("sha256")
         with open(path, "rb") as file:
             while piece := file.read(512):
                 digest.update(piece)

@@ -173,7 +173,7 @@ def _set_aside(flash: Flash, paths: tuple[str, ...], note: Note) -> None:
 
 def _copy(flash: Flash, files: dict[str, bytes], progress: Progress) -> int:
     wanted = {path: hashlib.sha256(content).digest() for path, content in files.items()}
-    places = [*PACKAGES, *(path for path in files if "/" not in path)]
+    places = [*PACKAGES, *(path for path in files if not path.startswith(tuple(PACKAGES)))]
 
     def installed() -> dict[str, bytes]:
         return {path: digest for place in places for path, digest in flash.digests(place).items()}

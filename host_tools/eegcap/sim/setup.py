@@ -191,7 +191,9 @@ def _install(flash: Path, setup: Setup) -> None:
     for package in (boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE):
         shutil.copytree(package, flash / "lib" / package.name, ignore=only_sources)
     shutil.copy(boards.MAIN_FILE, flash)
-    shutil.copy(boards.board_file(setup.board), flash / "cap_board.py")
+    shutil.copy(boards.board_file(setup.board), flash / "lib" / "cap_board.py")
+    if boards.load_board(setup.board).PORT == "nordic":
+        shutil.copy(boards.REPL_FILE, flash)
     name = setup.name or f"eegcap-sim-{secrets.token_hex(3)}"
     identity = {"name": name, "key": secrets.token_hex(KEY_BYTES)}
     (flash / "identity.json").write_text(json.dumps(identity, ensure_ascii=False), encoding="utf-8")

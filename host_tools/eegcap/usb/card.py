@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from eegcap.boards import REPL_FILE
 from eegcap.errors import EegcapError
 from eegcap.link.results import CardFile, Pulled
 from eegcap.output import Progress, no_progress
 from eegcap.usb.ports import find_port
-from eegcap.usb.raw_repl import MAKE_CAP, BoardError, RawRepl, open_repl
+from eegcap.usb.raw_repl import BoardError, RawRepl, open_repl
 
 _PAGE = 12
 _TRIES = 3
@@ -87,7 +88,7 @@ def connect(port: str | None = None) -> Iterator[UsbCap]:
     with open_repl(port) as repl:
         try:
             if not repl.evaluate("'cap' in globals()"):  # CircuitPython's repl.py has made one
-                repl.run(MAKE_CAP)
+                repl.run(REPL_FILE.read_text(encoding="utf-8"))
             repl.run(_SENDER)
             yield UsbCap(repl)
         except BoardError as error:

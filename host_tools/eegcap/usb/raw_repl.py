@@ -16,14 +16,6 @@ _GREETING_SECONDS = 4
 _GREETINGS = 4
 _END = b"\x04"
 
-MAKE_CAP = """\
-# Finds the chip and mounts the card. cap.run() records.
-import cap_board
-from eegcap_fw.cap import Cap
-
-cap = Cap(cap_board)
-"""
-
 
 class NoAnswer(EegcapError):
     """The port opened, but no REPL is behind it."""

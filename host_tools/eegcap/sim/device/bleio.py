@@ -105,6 +105,7 @@ class Characteristic:
         self.max_length = max_length
         self._fixed_length = fixed_length
         self._value = bytes(initial_value)
+        self._read_perm = read_perm  # also guards subscribing
         self._subscribed = False
         self._buffers = []
         self._handle = len(_stack.characteristics) + 1
@@ -227,50 +228,6 @@ class PacketBuffer:
             _stack.radio.counts["cut_writes"] += 1
 
 
-class CharacteristicBuffer:
-    """A stream of written bytes. When it is full, new ones are dropped."""
-
-    def __init__(
-        self, characteristic: Characteristic, *, timeout: float = 1, buffer_size: int = 64
-    ) -> None:
-        self._characteristic = characteristic
-        self._timeout = int(timeout * 1e9)
-        self._capacity = buffer_size
-        self._data = b""
-        self._connected = False
-        characteristic._buffers.append(self)
-
-    @property
-    def in_waiting(self) -> int:
-        return len(self._data)
-
-    def readinto(self, buffer: bytearray, nbytes: "int | None" = None) -> int:
-        if not _stack.radio.connected:
-            raise BluetoothError("Not connected")
-        wanted = len(buffer) if nbytes is None else min(nbytes, len(buffer))
-        clock = _stack.radio.world.clock
-        deadline = clock.now + self._timeout
-        while len(self._data) < wanted and clock.now < deadline:
-            _stack.spin()
-        data, self._data = self._data[:wanted], self._data[wanted:]
-        buffer[: len(data)] = data
-        return len(data)
-
-    def reset_input_buffer(self) -> None:
-        self._data = b""
-
-    def deinit(self) -> None:
-        self._characteristic._buffers.remove(self)
-
-    def _transmitted(self) -> None:
-        pass
-
-    def _written(self, packet: bytes) -> None:
-        if len(self._data) + len(packet) > self._capacity:
-            _stack.radio.counts["cut_writes"] += 1
-        self._data = (self._data + packet)[: self._capacity]
-
-
 class Connection:
     def __init__(self) -> None:
         self.connected = True
@@ -383,14 +340,8 @@ class Stack:
         class _bleio:
             adapter = self.adapter
 
-        for each in (
-            Adapter,
-            Attribute,
-            Characteristic,
-            CharacteristicBuffer,
-            Connection,
-            PacketBuffer,
-        ) + (Service, UUID, BluetoothError, RoleError, SecurityError):
+        classes = (Adapter, Attribute, Characteristic, Connection, PacketBuffer, Service, UUID)
+        for each in classes + (BluetoothError, RoleError, SecurityError):
             setattr(_bleio, each.__name__, each)
         import builtins
 
@@ -427,7 +378,10 @@ class Stack:
         elif kind == lockstep.ENCRYPTED:
             self.adapter.connections[0].paired = True
         elif kind == lockstep.SUBSCRIPTION:
-            self._subscribe(self.characteristics[number], bool(payload[0] & 1))
+            needs = self.characteristics[number]._read_perm
+            paired = needs == Attribute.ENCRYPT_NO_MITM and self.adapter.connections[0].paired
+            if needs == Attribute.OPEN or paired:
+                self._subscribe(self.characteristics[number], bool(payload[0] & 1))
         elif kind == lockstep.READ_REQUEST:
             self.radio.outgoing.append((lockstep.RESPONSE, 0, self.characteristics[number]._value))
         elif kind != lockstep.MTU:

@@ -23,6 +23,12 @@ class _Flash:
     def __getattr__(self, name: str) -> object:
         return getattr(self._files, name)
 
+    def ilistdir(self, folder: str) -> object:
+        """With sizes, which a board's file systems give and VfsPosix doesn't."""
+        inside = folder.rstrip("/") + "/" if folder else ""
+        entries = self._files.ilistdir(folder)
+        return iter([entry[:3] + (self._files.stat(inside + entry[0])[6],) for entry in entries])
+
     def rename(self, old: str, new: str) -> None:
         """Up to MicroPython 1.28, a VfsPosix with a root mixes up two absolute paths."""
         old, new = (self._folder + path if path[:1] == "/" else path for path in (old, new))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from .world import World
 
-_CIRCUITPYTHON_RELEASE = "10.0.0"  # the oldest that the stand-ins are meant to match
+_CIRCUITPYTHON_RELEASE = "10.3.0"  # whose source the stand-ins follow
 _MOUNT_WAIT_MS = 1000  # how long `mpremote mount` waits for each answer from the computer
 
 
