@@ -1,9 +1,10 @@
 """Frame rate and memory of the live page, with 16 channels at 1 kSPS.
 
-    python tests/benchmarks/viewer.py [--minutes N] [--pixel-ratio N]
+    python tests/benchmarks/viewer.py [--minutes N] [--pixel-ratio N] [--virtual-cap]
 
 The samples enter where a cap's link would hand them over, with a 2 s dropout and its refill every
-30 s. Chromium draws without a GPU. It exits with 1 if a target is missed.
+30 s. With --virtual-cap they come from the firmware, over the radio, which needs a core to spare.
+Chromium draws without a GPU. It exits with 1 if a target is missed.
 """
 
 import argparse
@@ -11,13 +12,14 @@ import asyncio
 import os
 import subprocess
 import sys
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from eegcap import link, synth, view
+from eegcap import link, sim, synth, view
 from eegcap.view.history import HISTORY_SECONDS
 from support.browser import chromium
 from support.view_client import ScriptedCap
@@ -52,22 +54,35 @@ def resident_megabytes(pids):
     return sum(map(int, listing.split())) / 1024
 
 
-async def measure(minutes, pixel_ratio):
-    now = asyncio.get_running_loop().time
+@asynccontextmanager
+async def scripted_cap():
     signal = synth.eeg(seconds=20, rate=RATE, channels=CHANNELS, **synth.TYPICAL)
-    codes = signal.codes()
-    fit = link.ClockFit(anchor_sample=0, anchor_time=now(), rate=RATE, utc_offset=0)
+    codes, now = signal.codes(), asyncio.get_running_loop().time()
+    fit = link.ClockFit(anchor_sample=0, anchor_time=now, rate=RATE, utc_offset=0)
     cap = ScriptedCap("benchmark", RATE, signal.channels, fit)
     playing = asyncio.create_task(play(cap, codes))
-    rounds = []
-    async with view.serve([cap]) as viewer, chromium() as browser:
+    yield cap
+    playing.cancel()
+
+
+@asynccontextmanager
+async def virtual_cap():
+    setup = sim.Setup(rate=RATE, channels=CHANNELS)
+    async with sim.serve(setup) as board, link.connect(board.address) as cap:
+        yield cap
+
+
+async def measure(source, minutes, pixel_ratio):
+    now, rounds = asyncio.get_running_loop().time, []
+    async with chromium() as browser, source() as cap, view.serve([cap]) as viewer:
+        start = now()
         page = await browser.open(viewer.url, 1366, 768, device_scale_factor=pixel_ratio)
         await until(lambda: trace(page, CHANNELS - 1), lambda columns: len(columns) > 800)
         await page.evaluate(COUNT_DRAWS)
         tab = await page.context.new_cdp_session(page)
         system = await browser.browser.new_browser_cdp_session()
         print("seconds  frames/s  page heap MB  page process MB  server MB  load")
-        while now() - fit.anchor_time < 60 * minutes:
+        while now() - start < 60 * minutes:
             began, before = now(), await page.evaluate("() => draws")
             await asyncio.sleep(ROUND_SECONDS)
             frames = (await page.evaluate("() => draws") - before) / (now() - began)
@@ -79,10 +94,9 @@ async def measure(minutes, pixel_ratio):
                 resident_megabytes(each["id"] for each in processes if each["type"] == "renderer"),
                 resident_megabytes([os.getpid()]),
             )
-            rounds.append((now() - fit.anchor_time, frames, memory))
+            rounds.append((now() - start, frames, memory))
             figures = (rounds[-1][0], frames, *memory, os.getloadavg()[0])
             print("{:7.0f}{:10.1f}{:14.2f}{:17.1f}{:11.1f}{:6.1f}".format(*figures), flush=True)
-    playing.cancel()
     return rounds
 
 
@@ -90,8 +104,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10, help="at least 4")
     parser.add_argument("--pixel-ratio", type=float, default=1)
+    parser.add_argument("--virtual-cap", action="store_true")
     arguments = parser.parse_args()
-    rounds = asyncio.run(measure(max(arguments.minutes, 4), arguments.pixel_ratio))
+    source = virtual_cap if arguments.virtual_cap else scripted_cap
+    rounds = asyncio.run(measure(source, max(arguments.minutes, 4), arguments.pixel_ratio))
     slowest = min(frames for _, frames, _ in rounds)
     settled = [memory for seconds, _, memory in rounds if seconds > HISTORY_SECONDS]
     half = len(settled) // 2

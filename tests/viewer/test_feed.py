@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegcap import Channel, Event, Gap, Recording, filters, link, synth, view
+from eegcap.check import CARRIER_HZ, impedance_over_time
 from eegcap.view.analysis import analyse
 from eegcap.view.history import HISTORY_SECONDS, History
 from eegcap.view.pen import Filters, Pen, extremes
@@ -54,7 +55,7 @@ def test_a_window_midway_matches_the_whole_recording_filtered(band):
 
 def test_a_filter_that_the_rate_forbids_says_so_over_unfiltered_traces():
     pen = Pen(RecordedTrack(synth.eeg(seconds=5)), Filters("1-400"), 0.02, 0)
-    assert pen.caption.startswith("unfiltered, because at 250 samples a second")
+    assert pen.steps[0].startswith("unfiltered, because at 250 samples a second")
     assert np.isfinite(pen.draw(10)).all()
 
 
@@ -223,3 +224,42 @@ def test_band_powers_and_contacts_of_known_signals():
     assert result["bands"]["beta"][0] < 0.1
     assert np.argmax(result["decibels"][4]) * result["step"] == 60
     assert not track.leads_off(0)
+
+
+@pytest.mark.parametrize(
+    "recording",
+    [
+        Recording.from_array(np.zeros((1, 0)), 250, ["empty"]),
+        Recording.from_array([[1.0]], 250, ["one sample"]),
+        Recording.from_array([np.arange(40.0)], 0.5, ["slow"]),
+        Recording.from_array([np.arange(999)], 250, [Channel("Status", unit="", kind="misc")]),
+        Recording.from_array([np.zeros(999)], 250, ["all lost"], gaps=[Gap(0, 999)]),
+    ],
+    ids=lambda recording: recording.channel_names[0],
+)
+def test_odd_recordings_are_shown_as_far_as_they_go(recording):
+    async def check():
+        async with view.serve([recording]) as viewer, client(viewer.url) as page:
+            await page.ask("window", start=0, seconds=100, columns=100, band="auto", mains="auto")
+            await page.until(lambda: page.latest.get("analysis"))
+            assert len(page.drawn(0)) == np.ceil(max(recording.samples - 1, 0) / recording.rate)
+
+    asyncio.run(check())
+
+
+def test_a_recording_shows_the_impedance_last_measured_and_hides_its_carrier():
+    carrier = 500 * np.sin(2 * np.pi * CARRIER_HZ * np.arange(5000) / 250) * [[1], [20]]
+    carrier[:, :1000] = carrier[:, 1500:] = 0
+    switches = [(1000, True), (1500, False)]
+    recording = Recording.from_array(
+        carrier,
+        250,
+        CHANNELS,
+        events=[Event(at, "impedance", data={"on": on, "na": 6}) for at, on in switches],
+        metadata={"settings": {"impedance": 60}},
+    )
+    track = RecordedTrack(recording)
+    assert track.ohms(3) is None and track.ohms(1000) is None
+    np.testing.assert_allclose(track.ohms(15), impedance_over_time(recording)[-1].ohms, rtol=0.01)
+    assert np.abs(Pen(track, Filters("eeg"), 0.1, 50).draw(59)[:, 0]).max() < 1
+    assert np.abs(Pen(track, Filters(), 0.1, 50).draw(59)[:, 0]).max() > 450

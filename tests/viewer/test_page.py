@@ -58,7 +58,7 @@ def test_a_recording_is_read_by_keyboard_alone(in_browser):
             assert await page.locator("img[src=x]").count() == 0
 
             await page.select_option("#source", index=0)
-            await expect(page.locator("#band")).to_have_value("ecg")
+            await expect(page.locator("#caption")).to_contain_text("0.5 to 100 Hz")
             await until(lambda: state(page), lambda now: now["scale"] >= 500)
 
     in_browser(check)

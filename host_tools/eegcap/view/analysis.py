@@ -9,7 +9,7 @@ from ads1299.settings import spread
 from eegcap.check import GOOD_OHMS, USABLE_OHMS
 from eegcap.recording import Channel
 from eegcap.spectrum import Floats, band_powers, band_weights, window_density
-from eegcap.view.tracks import Json, Stretch
+from eegcap.view.tracks import Json, Stretch, measures_impedance
 
 _WINDOW_SECONDS = 2
 _MOST_WINDOWS = 12
@@ -42,7 +42,8 @@ def analyse(
     for at in np.linspace(last, first, count).astype(int).tolist():
         values = stretch.read(at, at + size)
         if np.isfinite(values).all(axis=1).any():
-            densities.append(np.nan_to_num(window_density(values, stretch.rate)))
+            density = np.nan_to_num(window_density(values, stretch.rate))
+            densities.append(np.minimum(density, 1e30))  # JSON has no infinity
             railed.append(_railed(values, stretch.channels))
     if not densities:
         return None
@@ -51,6 +52,7 @@ def analyse(
     judged = slice(None if stretch.ended else _CONTACT_WINDOWS)
     return {
         "step": frequencies[1],
+        "carrier": measures_impedance(stretch),
         "decibels": (10 * np.log10(density[:, frequencies <= top_hz] + 1e-9)).round(1).tolist(),
         "bands": {name: each.tolist() for name, each in band_powers(frequencies, density).items()},
         "contacts": _contacts(

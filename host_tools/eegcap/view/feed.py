@@ -119,8 +119,8 @@ class Feed:
             }
             for track in tracks
         ]
-        captions = list(dict.fromkeys(pen.caption for pen in self._pens.values()))
-        await self.send_if_new("notes", {"tracks": notes, "captions": captions})
+        steps = list(dict.fromkeys(step for pen in self._pens.values() for step in pen.steps))
+        await self.send_if_new("notes", {"tracks": notes, "steps": steps})
 
     async def _send_analysis(
         self, tracks: Sequence[Track], window: Window, start: float, stop: float

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegcap.check import CARRIER_HZ
 from eegcap.errors import EegcapError
 from eegcap.filters import PRESETS, LiveFilter
 from eegcap.spectrum import Floats
-from eegcap.view.tracks import Stretch
+from eegcap.view.tracks import Stretch, measures_impedance
 
 MAINS_CHOICES = ("off", "auto", "50", "60", "cancel")
 _VALUES_A_READ = 1 << 18
@@ -27,24 +28,25 @@ class Filters:
     mains: str = "off"
     average: bool = False
 
-    def build(self, stretch: Stretch) -> LiveFilter:
+    def build(self, stretch: Stretch) -> list[LiveFilter]:
         hum: dict[str, Any] = {}
         if self.mains in ("auto", "cancel"):
             hum["notch" if self.mains == "auto" else "mains"] = stretch.mains_hz
         elif self.mains != "off":
             hum["notch"] = float(self.mains)
         reference = "average" if self.average else None
-        return LiveFilter(
-            stretch.rate, stretch.channels, band=self.band or None, reference=reference, **hum
-        )
+        rate, channels = stretch.rate, stretch.channels
+        chain = [LiveFilter(rate, channels, band=self.band or None, reference=reference, **hum)]
+        if self.band and measures_impedance(stretch):
+            chain.append(LiveFilter(rate, channels, notch=CARRIER_HZ, harmonics=3))
+        return chain
 
-    @property
-    def lead_in_seconds(self) -> float:
+    def lead_in_seconds(self, stretch: Stretch) -> float:
         """How long before the first column the filters start, to have settled by then."""
         least, most = _LEAD_IN_SECONDS
-        if self.band in PRESETS:
-            return min(max(2 / PRESETS[self.band][0], least), most)
-        return most if self.band else least
+        names = {each.kind for each in stretch.channels} if self.band == "auto" else {self.band}
+        slowest = max(2 / PRESETS[name][0] if name in PRESETS else most for name in names)
+        return min(max(slowest, least), most) if self.band else least
 
 
 class Pen:
@@ -55,13 +57,13 @@ class Pen:
         self.revision = stretch.revision
         self.column = max(column, math.floor(stretch.time_of(stretch.first) / step))
         self._step = step
-        self._filter: LiveFilter | None = None
+        self._chain: list[LiveFilter] = []
         try:
-            self._filter = filters.build(stretch)
-            self.caption = ", ".join(self._filter.steps) or "unfiltered"
+            self._chain = filters.build(stretch)
+            self.steps = [step for each in self._chain for step in each.steps] or ["unfiltered"]
         except EegcapError as error:
-            self.caption = f"unfiltered, because {error}"
-        start = stretch.sample_at(self.column * step - filters.lead_in_seconds)
+            self.steps = [f"unfiltered, because {error}"]
+        start = stretch.sample_at(self.column * step - filters.lead_in_seconds(stretch))
         self._next = max(math.floor(start), stretch.first)
         self._held = np.empty((len(stretch.channels), 0))  # filtered, and ends at `_next`
         self._chunk = max(_VALUES_A_READ // len(stretch.channels), 1)
@@ -92,8 +94,8 @@ class Pen:
         while self._next < stop or not self._held.size:
             end = min(max(stop, self._next + 1), self._next + self._chunk)
             values = self.stretch.read(self._next, end)
-            if self._filter:
-                values = self._filter.process(values)
+            for each in self._chain:
+                values = each.process(values)
             self._held = np.hstack([self._held, values])[:, -max(end - keep, 1) :]
             self._next = end
 

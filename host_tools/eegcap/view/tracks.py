@@ -9,7 +9,7 @@ from eegcap.spectrum import Floats
 Json = dict[str, Any]
 OHMS_SECONDS = 330  # for how long a measurement of impedance is worth showing
 # These come too often to be worth a flag on the traces.
-_ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span", "impedance"})
+_ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span"})
 
 
 class Stretch(Protocol):
@@ -71,6 +71,11 @@ class Track(Protocol):
 
 def is_flagged(event: Event) -> bool:
     return event.kind not in _ROUTINE_KINDS
+
+
+def measures_impedance(stretch: Stretch) -> bool:
+    """Whether the cap's measuring current may be in the samples."""
+    return stretch.settings.get("impedance", "off") != "off"
 
 
 def flag_of(event: Event, stretch: Stretch) -> Flag:

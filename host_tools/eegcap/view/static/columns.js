@@ -34,7 +34,8 @@ class Ring {
     for (let column = first, slot = this.slot(first); column < last; column++) {
       const at = (slot * this.channels + row) * 2;
       const low = this.values[at];
-      if (this.numbers[slot] === column && Number.isFinite(low)) visit(column, low, this.values[at + 1]);
+      if (this.numbers[slot] === column && Number.isFinite(low))
+        visit(column, low, this.values[at + 1]);
       if (++slot === this.size) slot = 0;
     }
   }
@@ -50,7 +51,12 @@ class Ring {
       highest = Math.max(highest, high);
     });
     const mean = sum / count;
-    return { mean, lowest, highest, deviation: Math.sqrt(Math.max(squares / count - mean * mean, 0)) };
+    return {
+      mean,
+      lowest,
+      highest,
+      deviation: Math.sqrt(Math.max(squares / count - mean * mean, 0)),
+    };
   }
 }
 

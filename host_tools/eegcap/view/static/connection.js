@@ -71,7 +71,8 @@ export function connect() {
   const timer = setInterval(() => measureClock().catch(ignore), 2000);
   socket.onclose = () => {
     clearInterval(timer);
-    for (const { reject } of waiting.values()) reject(new Error("The connection to eegcap was lost."));
+    for (const { reject } of waiting.values())
+      reject(new Error("The connection to eegcap was lost."));
     waiting.clear();
     emit("online", false);
     setTimeout(connect, 1000);

@@ -12,15 +12,23 @@ export function clock(seconds, decimals = 0) {
 /** The reverse of `clock`. NaN if the text is no time. */
 export function parseClock(text) {
   if (!/^\s*\d+(:\d+){0,2}([.,]\d+)?\s*$/.test(text)) return NaN;
-  return text.replace(",", ".").split(":").reduce((total, part) => total * 60 + Number(part), 0);
+  return text
+    .replace(",", ".")
+    .split(":")
+    .reduce((total, part) => total * 60 + Number(part), 0);
 }
 
 export const short = (value) => String(Number(value.toPrecision(3)));
-export const volts = (micro) => (micro >= 1000 ? `${short(micro / 1000)} mV` : `${short(micro)} µV`);
-export const ohms = (value) => (value >= 1e6 ? `${short(value / 1e6)} MΩ` : `${Math.round(value / 1e3)} kΩ`);
-export const bytes = (count) => (count >= 1e9 ? `${short(count / 1e9)} GB` : `${short(count / 1e6)} MB`);
-export const duration = (seconds) => (seconds < 1 ? `${short(seconds * 1000)} ms` : `${short(seconds)} s`);
-export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const volts = (micro) =>
+  micro >= 1000 ? `${short(micro / 1000)} mV` : `${short(micro)} µV`;
+export const ohms = (value) =>
+  value >= 1e6 ? `${short(value / 1e6)} MΩ` : `${Math.round(value / 1e3)} kΩ`;
+export const bytes = (count) =>
+  count >= 1e9 ? `${short(count / 1e9)} GB` : `${short(count / 1e6)} MB`;
+export const duration = (seconds) =>
+  seconds < 1 ? `${short(seconds * 1000)} ms` : `${short(seconds)} s`;
+export const counted = (count, noun) =>
+  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 /** For a canvas, where text can't wrap. */
 export function clipped(text, length) {

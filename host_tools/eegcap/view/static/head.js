@@ -14,7 +14,10 @@ let electrodes = [];
 
 function outline() {
   return [
-    shape("path", { class: "skull", d: "M-13-104 0-120 13-104M-104-18c-15-6-15 42 0 36M104-18c15-6 15 42 0 36" }),
+    shape("path", {
+      class: "skull",
+      d: "M-13-104 0-120 13-104M-104-18c-15-6-15 42 0 36M104-18c15-6 15 42 0 36",
+    }),
     shape("circle", { class: "skull", r: 106 }),
     shape("path", { class: "guide", d: "M0-106V106M-106 0H106" }),
     shape("circle", { class: "guide", r: RING }),
@@ -35,40 +38,59 @@ function build() {
   electrodes = channels.map(({ name }, row) => {
     let [x, y] = sites[row]?.map((each) => each * RING) ?? [];
     if (!sites[row]) {
-      [x, y] = [42 * (spare % SPARE_COLUMNS) - 105, spareTop + 46 * Math.floor(spare / SPARE_COLUMNS)];
+      [x, y] = [
+        42 * (spare % SPARE_COLUMNS) - 105,
+        spareTop + 46 * Math.floor(spare / SPARE_COLUMNS),
+      ];
       spare++;
     }
     const small = crowded && sites[row];
     const parts = {
       symbol: shape("text", { class: "symbol" }),
       title: shape("title"),
-      value: shape("text", { y: 26 }),
+      label: shape("text", { y: 17 }),
     };
-    const group = shape("g", { transform: `translate(${x} ${y})`, role: "img" },
-      parts.title, shape("circle", { r: small ? 7.5 : 10 }), parts.symbol,
-      ...(small ? [] : [shape("text", { y: 17 }, clipped(name, 7)), parts.value]));
+    const group = shape(
+      "g",
+      { transform: `translate(${x} ${y})`, role: "img" },
+      parts.title,
+      shape("circle", { r: small ? 7.5 : 10 }),
+      parts.symbol,
+      ...(small ? [] : [parts.label]),
+    );
     group.onclick = () => {
       state.row = state.row === row ? -1 : row;
       emit("selected");
     };
     return { ...parts, group, name };
   });
-  const bottom = Math.max(spare ? spareTop + 46 * Math.ceil(spare / SPARE_COLUMNS) - 12 : 0, taken.size ? 112 : 0);
+  const bottom = Math.max(
+    spare ? spareTop + 46 * Math.ceil(spare / SPARE_COLUMNS) - 12 : 0,
+    taken.size ? 112 : 0,
+  );
   byId("head").setAttribute("viewBox", `-128 -122 256 ${bottom + 122}`);
-  byId("head").replaceChildren(...(taken.size ? outline() : []), ...electrodes.map(({ group }) => group));
+  byId("head").replaceChildren(
+    ...(taken.size ? outline() : []),
+    ...electrodes.map(({ group }) => group),
+  );
   show();
 }
 
 function show() {
   const contacts = state.analysis[state.track]?.contacts ?? [];
   const troubles = [];
-  electrodes.forEach(({ group, symbol, title, value, name }, row) => {
+  electrodes.forEach(({ group, symbol, title, label, name }, row) => {
     const contact = contacts[row] ?? UNKNOWN;
     const impedance = contact.ohms === null ? "" : ohms(contact.ohms);
-    const details = [contact.word, impedance, contact.rms && `${contact.rms} µV RMS`].filter(Boolean);
+    const details = [contact.word, impedance, contact.rms && `${contact.rms} µV RMS`].filter(
+      Boolean,
+    );
     group.setAttribute("class", `${contact.grade} ${row === state.row ? "selected" : ""}`);
     setText(symbol, SYMBOLS[contact.grade]);
-    setText(value, impedance);
+    setText(
+      label,
+      impedance ? `${clipped(name, 4)} ${impedance.replace(/[ Ω]/g, "")}` : clipped(name, 7),
+    );
     setText(title, `${name}: ${details.join(", ")}`);
     if (["fair", "bad"].includes(contact.grade)) troubles.push(`${name}: ${contact.word}`);
   });

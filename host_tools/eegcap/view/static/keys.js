@@ -9,16 +9,41 @@ import { goTo, scroll, togglePause } from "./window.js";
 const DIGITS = [..."123456789"];
 // The keys as shown and as the browser names them, what they do, and a function of the key's index.
 const SHORTCUTS = [
-  ["↑ ↓", ["ArrowUp", "ArrowDown"], "Larger or smaller traces", (down) => nudge("scale", down ? 1 : -1)],
+  [
+    "↑ ↓",
+    ["ArrowUp", "ArrowDown"],
+    "Larger or smaller traces",
+    (down) => nudge("scale", down ? 1 : -1),
+  ],
   ["F", ["f"], "Fit the scale to the signal", fit],
-  ["+ −", ["+", "-", "="], "Shorter or longer window", (index) => nudge("seconds", index === 1 ? 1 : -1)],
+  [
+    "+ −",
+    ["+", "-", "="],
+    "Shorter or longer window",
+    (index) => nudge("seconds", index === 1 ? 1 : -1),
+  ],
   ["← →", ["ArrowLeft", "ArrowRight"], "Scroll", (right) => scroll(right ? 0.1 : -0.1)],
   ["PgUp PgDn", ["PageUp", "PageDown"], "Scroll by a window", (down) => scroll(down ? 1 : -1)],
-  ["Home End", ["Home", "End"], "The start; the end, or live", (end) => goTo(end ? Infinity : -Infinity)],
+  [
+    "Home End",
+    ["Home", "End"],
+    "The start; the end, or live",
+    (end) => goTo(end ? Infinity : -Infinity),
+  ],
   ["P N", ["p", "n"], "Previous or next marker", (next) => attempt(() => jump(!next))],
   ["Space", [" "], "Pause the picture, not the recording", togglePause],
-  ["1–9", DIGITS, "Mark, with the text set under All markers", (index, event) => marking(event) && quickMark(index + 1, event)],
-  ["M", ["m"], "Mark this moment, then type its text", (_, event) => marking(event) && beginTyping(event)],
+  [
+    "1–9",
+    DIGITS,
+    "Mark, with the text set under All markers",
+    (index, event) => marking(event) && quickMark(index + 1, event),
+  ],
+  [
+    "M",
+    ["m"],
+    "Mark this moment, then type its text",
+    (_, event) => marking(event) && beginTyping(event),
+  ],
   ["?", ["?"], "This list", () => byId("open-keys").click()],
 ];
 
@@ -43,7 +68,13 @@ addEventListener("keydown", (event) => {
 });
 
 dialog("keys");
-byId("keys").append(...SHORTCUTS.map(([shown, , meaning]) =>
-  element("tr", {},
-    element("th", {}, ...shown.split(" ").flatMap((key) => [element("kbd", {}, key), " "])),
-    element("td", {}, meaning))));
+byId("keys").append(
+  ...SHORTCUTS.map(([shown, , meaning]) =>
+    element(
+      "tr",
+      {},
+      element("th", {}, ...shown.split(" ").flatMap((key) => [element("kbd", {}, key), " "])),
+      element("td", {}, meaning),
+    ),
+  ),
+);

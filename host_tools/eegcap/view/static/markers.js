@@ -17,7 +17,8 @@ export function mark(text, milliseconds = performance.now()) {
 }
 
 async function markAndTell(text, milliseconds) {
-  if (state.caps.some(({ link }) => link !== "up")) toast(`“${text}” will be sent when the link is back`, 5);
+  if (state.caps.some(({ link }) => link !== "up"))
+    toast(`“${text}” will be sent when the link is back`, 5);
   await mark(text, milliseconds);
   toast(`✓ Marked “${text}”`);
 }
@@ -34,7 +35,10 @@ export function beginTyping({ timeStamp }) {
 export async function jump(backwards) {
   // Near either end the window can't centre on a flag, so go on from the last one visited.
   const from = visited?.start === state.start ? visited.time : range()[0] + state.seconds / 2;
-  const { flags } = await request("flags", backwards ? { before: from, backwards } : { after: from });
+  const { flags } = await request(
+    "flags",
+    backwards ? { before: from, backwards } : { after: from },
+  );
   if (!flags.length) return toast(`No ${backwards ? "earlier" : "later"} marker`);
   visit(flags[0]);
 }
@@ -46,27 +50,42 @@ function visit([time, , , text]) {
 }
 
 async function list() {
-  const { count, flags } = await request("flags", { text: byId("marker-search").value, backwards: state.live });
-  const cut = count > flags.length ? `, of which ${flags.length} are listed: type to narrow them down` : "";
+  const { count, flags } = await request("flags", {
+    text: byId("marker-search").value,
+    backwards: state.live,
+  });
+  const cut =
+    count > flags.length ? `, of which ${flags.length} are listed: type to narrow them down` : "";
   byId("marker-count").textContent = counted(count, "result") + cut;
-  byId("marker-list").replaceChildren(...flags.map((flag) => {
-    const [time, , kind, text] = flag;
-    const onclick = () => {
-      box.close();
-      visit(flag);
-    };
-    return element("li", {},
-      element("button", { onclick }, clock(time - origin(), 2)),
-      element("span", {}, text),
-      element("small", { className: "note" }, kind));
-  }));
+  byId("marker-list").replaceChildren(
+    ...flags.map((flag) => {
+      const [time, , kind, text] = flag;
+      const onclick = () => {
+        box.close();
+        visit(flag);
+      };
+      return element(
+        "li",
+        {},
+        element("button", { onclick }, clock(time - origin(), 2)),
+        element("span", {}, text),
+        element("small", { className: "note" }, kind),
+      );
+    }),
+  );
 }
 
 function showQuickMarkers() {
   const button = (text, index) =>
-    element("button", { type: "button", onclick: (event) => quickMark(index + 1, event) },
-      element("kbd", {}, index + 1), ` ${text}`);
-  byId("quick-markers").replaceChildren(...texts.flatMap((text, index) => (text ? [button(text, index)] : [])));
+    element(
+      "button",
+      { type: "button", onclick: (event) => quickMark(index + 1, event) },
+      element("kbd", {}, index + 1),
+      ` ${text}`,
+    );
+  byId("quick-markers").replaceChildren(
+    ...texts.flatMap((text, index) => (text ? [button(text, index)] : [])),
+  );
 }
 
 function textField(_, index) {
@@ -75,7 +94,12 @@ function textField(_, index) {
     localStorage.setItem(STORED, JSON.stringify(texts));
     showQuickMarkers();
   };
-  return element("label", {}, `Key ${index + 1}`, element("input", { size: 11, value: texts[index] ?? "", oninput }));
+  return element(
+    "label",
+    {},
+    `Key ${index + 1}`,
+    element("input", { size: 11, value: texts[index] ?? "", oninput }),
+  );
 }
 
 const box = dialog("markers", list);
@@ -95,6 +119,9 @@ onSubmit("marking", async () => {
   }
 });
 for (const type of ["caps", "tracks"]) {
-  on(type, () => (byId("marking").hidden = byId("quick-editor").hidden = !(state.control && state.live)));
+  on(
+    type,
+    () => (byId("marking").hidden = byId("quick-editor").hidden = !(state.control && state.live)),
+  );
 }
 showQuickMarkers();

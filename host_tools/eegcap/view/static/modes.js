@@ -14,7 +14,9 @@ async function start() {
   started = true;
   box.hidden = false;
   await new Promise((onload) => {
-    document.head.append(element("link", { rel: "stylesheet", href: "mode/files/mode.css", onload, onerror: onload }));
+    document.head.append(
+      element("link", { rel: "stylesheet", href: "mode/files/mode.css", onload, onerror: onload }),
+    );
   });
   const { default: run } = await import("./mode/files/mode.js");
   run({

@@ -12,7 +12,8 @@ const HOLE_LOOKS = {
 export function drawOverlays(plot, lanes, [start, stop]) {
   const { ctx: pen, bbox } = plot;
   const yOf = (lane) => plot.valToPos(lane, "y", true);
-  const xOf = (time) => bbox.left + Math.min(Math.max((time - start) / (stop - start), 0), 1) * bbox.width;
+  const xOf = (time) =>
+    bbox.left + Math.min(Math.max((time - start) / (stop - start), 0), 1) * bbox.width;
   const labelled = [];
   pen.save();
   pen.font = `${12 * devicePixelRatio}px system-ui, sans-serif`;
@@ -41,7 +42,8 @@ export function drawOverlays(plot, lanes, [start, stop]) {
   drawLabels(pen, bbox, labelled);
   if (lanes.length) drawScaleBar(pen, bbox, yOf(1) - yOf(0));
   const reason = whyEmpty(lanes);
-  if (reason) plate(pen, reason, "ink", bbox.left + bbox.width / 2, bbox.top + bbox.height / 2, 0.5);
+  if (reason)
+    plate(pen, reason, "ink", bbox.left + bbox.width / 2, bbox.top + bbox.height / 2, 0.5);
   pen.restore();
 }
 
@@ -117,7 +119,14 @@ function drawLabels(pen, bbox, labels) {
 function drawScaleBar(pen, { left, top, width, height }, pitch) {
   const share = [1, 0.5, 0.2, 0.1].find((each) => each * pitch < 90 * devicePixelRatio) ?? 0.05;
   const [x, bottom] = [left + width + 6 * devicePixelRatio, top + height];
-  plate(pen, volts(state.scale * share), "ink", x - 9 * devicePixelRatio, bottom - 9 * devicePixelRatio, 1);
+  plate(
+    pen,
+    volts(state.scale * share),
+    "ink",
+    x - 9 * devicePixelRatio,
+    bottom - 9 * devicePixelRatio,
+    1,
+  );
   pen.lineWidth = 3 * devicePixelRatio;
   line(pen, "ink", x, bottom, x, bottom - share * pitch);
 }

@@ -6,10 +6,12 @@ import { attempt, byId, dialog, element } from "./dom.js";
 async function show(changes = {}) {
   const { control, links } = await request("share", changes);
   byId("grant").checked = control;
-  byId("links").replaceChildren(...links.flatMap(({ url, picture }) => [
-    element("img", { src: picture, alt: "QR code of the link below" }),
-    element("a", { href: url, target: "_blank" }, url),
-  ]));
+  byId("links").replaceChildren(
+    ...links.flatMap(({ url, picture }) => [
+      element("img", { src: picture, alt: "QR code of the link below" }),
+      element("a", { href: url, target: "_blank" }, url),
+    ]),
+  );
 }
 
 dialog("share", show);

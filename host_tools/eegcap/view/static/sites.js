@@ -2,7 +2,16 @@
 
 const ROWS = ["FP", "AF", "F", "FC", "C", "CP", "P", "PO", "O"];
 const SAME_ROW = { FT: "FC", T: "C", TP: "CP" };
-const OLD_NAMES = { T3: "T7", T4: "T8", T5: "P7", T6: "P8", A1: "T9", A2: "T10", M1: "TP9", M2: "TP10" };
+const OLD_NAMES = {
+  T3: "T7",
+  T4: "T8",
+  T5: "P7",
+  T6: "P8",
+  A1: "T9",
+  A2: "T10",
+  M1: "TP9",
+  M2: "TP10",
+};
 const SITE = /(?:^|[^A-Z0-9])((?:FP|AF|FT|FC|TP|CP|PO|[FCTPOIAM])(?:Z|10|[1-9]))(?![A-Z0-9])/;
 
 /** [x, y], with the nose towards -y, for a label such as "EEG Fp1-REF". Null if it names no site. */

@@ -15,7 +15,9 @@ function shadeBands({ ctx: pen, bbox }) {
   pen.textAlign = "center";
   pen.textBaseline = "bottom";
   Object.entries(state.hello?.bands ?? {}).forEach(([name, edges], index) => {
-    const [left, right] = edges.map((hz) => plot.valToPos(Math.min(hz, plot.scales.x.max), "x", true));
+    const [left, right] = edges.map((hz) =>
+      plot.valToPos(Math.min(hz, plot.scales.x.max), "x", true),
+    );
     if (!(right - left > 6)) return;
     pen.fillStyle = colour("page");
     if (index % 2 === 0) pen.fillRect(left, bbox.top, right - left, bbox.height);
@@ -66,6 +68,7 @@ function chosenRows({ contacts }) {
 function show() {
   byId("channel").value = state.row;
   const analysis = state.analysis[state.track];
+  byId("carrier").hidden = !analysis?.carrier;
   if (!analysis) {
     plot.setData([[], []]);
     return showBands({});
@@ -74,8 +77,14 @@ function show() {
   const mean = (valueOf) => rows.reduce((sum, row) => sum + valueOf(row), 0) / rows.length;
   const bins = analysis.decibels[0].map((_, bin) => bin);
   const power = (bin) => mean((row) => 10 ** (analysis.decibels[row][bin] / 10));
-  plot.setData([bins.map((bin) => bin * analysis.step), bins.map((bin) => (bin ? 10 * Math.log10(power(bin)) : null))]);
-  const bands = Object.entries(analysis.bands).map(([name, powers]) => [name, mean((row) => powers[row])]);
+  plot.setData([
+    bins.map((bin) => bin * analysis.step),
+    bins.map((bin) => (bin ? 10 * Math.log10(power(bin)) : null)),
+  ]);
+  const bands = Object.entries(analysis.bands).map(([name, powers]) => [
+    name,
+    mean((row) => powers[row]),
+  ]);
   showBands(Object.fromEntries(bands));
 }
 
@@ -85,19 +94,33 @@ function showBands(powers) {
     const bar = element("div", { className: "bar" });
     bar.style.width = `${(100 * (powers[name] ?? 0)) / largest}%`;
     const power = powers[name] >= 1e5 ? powers[name].toExponential(1) : short(powers[name] ?? 0);
-    return element("tr", {},
-      element("th", { scope: "row" }, `${name} `, element("span", { className: "note" }, `${low}–${high} Hz`)),
+    return element(
+      "tr",
+      {},
+      element(
+        "th",
+        { scope: "row" },
+        `${name} `,
+        element("span", { className: "note" }, `${low}–${high} Hz`),
+      ),
       element("td", {}, bar),
-      element("td", {}, name in powers ? `${power} µV²` : "–"));
+      element("td", {}, name in powers ? `${power} µV²` : "–"),
+    );
   });
   byId("bands").replaceChildren(...rows);
 }
 
 function listChoices() {
   const { channels } = state.tracks[state.track];
-  const voltages = channels.map(({ name }, row) => [row, name]).filter(([row]) => channels[row].unit === "µV");
+  const voltages = channels
+    .map(({ name }, row) => [row, name])
+    .filter(([row]) => channels[row].unit === "µV");
   setChoices(byId("channel"), [[-1, "Mean"], ...voltages], state.row);
-  setChoices(byId("track"), state.tracks.map(({ name }, track) => [track, name]), state.track);
+  setChoices(
+    byId("track"),
+    state.tracks.map(({ name }, track) => [track, name]),
+    state.track,
+  );
   byId("track").hidden = state.tracks.length < 2;
   emit("selected");
 }

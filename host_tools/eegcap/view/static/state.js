@@ -21,6 +21,7 @@ export const state = {
   covered: false, // by a mode
 };
 
+let identity;
 let layout;
 
 on("online", (online) => (state.online = online));
@@ -29,14 +30,16 @@ on("caps", ({ caps, control }) => Object.assign(state, { caps, control }));
 on("notes", ({ tracks }) => (state.notes = tracks));
 on("analysis", ({ tracks }) => (state.analysis = tracks));
 on("tracks", ({ live, source, tracks }) => {
-  const switched = source !== state.source;
+  // The source's number isn't enough: eegcap may have been started again with another.
+  const shown = JSON.stringify([source, tracks.map(({ name, seconds }) => [name, seconds])]);
   Object.assign(state, { live, source, tracks });
-  if (switched) {
+  if (identity !== shown) {
+    identity = shown;
     Object.assign(state, { start: live ? null : 0, track: 0, row: -1, notes: [], analysis: [] });
     state.hidden.clear();
     emit("switched");
   }
-  const channels = JSON.stringify([source, tracks.map((track) => track.channels)]);
+  const channels = JSON.stringify([shown, tracks.map((track) => track.channels)]);
   if (layout !== channels) {
     layout = channels;
     emit("channels");

@@ -5,7 +5,11 @@ import { attempt, byId, element, toast } from "./dom.js";
 import { bytes, clock, counted } from "./format.js";
 import { state } from "./state.js";
 
-const LINKS = { up: ["✓ Linked", ""], weak: ["! Link silent", "fair"], down: ["✕ Link lost, retrying", "bad"] };
+const LINKS = {
+  up: ["✓ Linked", ""],
+  weak: ["! Link silent", "fair"],
+  down: ["✕ Link lost, retrying", "bad"],
+};
 const LOW_BATTERY_VOLTS = 3.5;
 const LOW_CARD_BYTES = 100e6;
 
@@ -18,11 +22,13 @@ function capChips({ link, status, config }) {
   const { recording, battery_volts: battery, card_free_bytes: free } = status;
   const running = recording && `● Recording ${clock(recording.samples / recording.rate)}`;
   chips.unshift(recording ? chip(running, "recording") : chip("■ Stopped"));
-  if (battery !== null) chips.push(warn(`Battery ${battery.toFixed(2)} V`, battery < LOW_BATTERY_VOLTS));
+  if (battery !== null)
+    chips.push(warn(`Battery ${battery.toFixed(2)} V`, battery < LOW_BATTERY_VOLTS));
   if (status.card_fault) chips.push(chip("✕ Card", "bad"));
   else if (free !== null) chips.push(warn(`Card ${bytes(free)} free`, free < LOW_CARD_BYTES));
   if (status.chip_fault) chips.push(chip("✕ Chip", "bad"));
-  if (status.lost_frames) chips.push(chip(`✕ ${counted(status.lost_frames, "sample")} lost`, "bad"));
+  if (status.lost_frames)
+    chips.push(chip(`✕ ${counted(status.lost_frames, "sample")} lost`, "bad"));
   if (config) chips.push(chip(`${config.settings.rate} SPS`));
   if (config?.settings.subject) chips.push(chip(`Subject ${config.settings.subject}`));
   return chips;
@@ -57,9 +63,13 @@ function show() {
   const faults = caps.flatMap(({ name, status, config }) =>
     [status?.chip_fault, status?.card_fault, ...(config?.warnings ?? [])]
       .filter(Boolean)
-      .map((text) => `${name}: ${text}`));
+      .map((text) => `${name}: ${text}`),
+  );
   const warnings = [...faults, ...(recording ? recording.warnings : [])];
-  replaceIfChanged(byId("warnings"), warnings.map((text) => element("li", {}, text)));
+  replaceIfChanged(
+    byId("warnings"),
+    warnings.map((text) => element("li", {}, text)),
+  );
   byId("warnings").hidden = !warnings.length;
 
   byId("read-only").hidden = control;

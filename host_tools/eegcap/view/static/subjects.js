@@ -29,19 +29,30 @@ function recordingButton({ name, task, start, seconds }) {
 function subjectRow({ id, details, recordings }) {
   const described = Object.entries(details).map(([name, value]) => `${name} ${value}`);
   const onclick = () => attempt(() => choose(id));
-  return element("li", {},
+  return element(
+    "li",
+    {},
     element("strong", {}, id),
     element("span", {}, described.join(" · ")),
     element("button", { onclick, hidden: !state.caps.length, ariaLabel: `Choose ${id}` }, "Choose"),
-    element("details", { hidden: !recordings.length },
-      element("summary", {}, counted(recordings.length, "recording")), ...recordings.map(recordingButton)));
+    element(
+      "details",
+      { hidden: !recordings.length },
+      element("summary", {}, counted(recordings.length, "recording")),
+      ...recordings.map(recordingButton),
+    ),
+  );
 }
 
 async function list() {
   const text = byId("subject-search").value;
   const subjects = await request("subjects", { text });
   if (text !== byId("subject-search").value) return; // a later search is under way
-  const nobody = element("li", { className: "note" }, text ? "Nobody matches." : "No subjects yet.");
+  const nobody = element(
+    "li",
+    { className: "note" },
+    text ? "Nobody matches." : "No subjects yet.",
+  );
   byId("subject-list").replaceChildren(...(subjects.length ? subjects.map(subjectRow) : [nobody]));
 }
 
@@ -65,6 +76,9 @@ on("caps", ({ caps, control }) => {
   byId("subject-form").hidden = !caps.length;
   byId("dataset").hidden = !dataset;
   byId("no-dataset").hidden = dataset;
-  setChoices(byId("subject-cap"), caps.map(({ name }, index) => [index, name]));
+  setChoices(
+    byId("subject-cap"),
+    caps.map(({ name }, index) => [index, name]),
+  );
   byId("subject-cap-label").hidden = caps.length < 2;
 });

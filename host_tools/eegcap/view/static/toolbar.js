@@ -57,14 +57,21 @@ function listChannels() {
   byId("channel-list").replaceChildren(
     ...state.tracks.flatMap(({ name, channels }, track) => [
       element("h3", { hidden: state.tracks.length < 2 }, name),
-      element("div", {}, ...channels.map((channel, row) =>
-        element("label", { className: "check" }, checkbox(`${track}:${row}`), channel.name))),
+      element(
+        "div",
+        {},
+        ...channels.map((channel, row) =>
+          element("label", { className: "check" }, checkbox(`${track}:${row}`), channel.name),
+        ),
+      ),
     ]),
   );
 }
 
 function showAll(shown) {
-  const keys = state.tracks.flatMap(({ channels }, track) => channels.map((_, row) => `${track}:${row}`));
+  const keys = state.tracks.flatMap(({ channels }, track) =>
+    channels.map((_, row) => `${track}:${row}`),
+  );
   state.hidden = new Set(shown ? [] : keys);
   emit("channels");
   listChannels();
@@ -78,12 +85,17 @@ function dragToScroll(box) {
     if (!grabbed || !(grabbed.moving ||= Math.abs(clientX - grabbed.x) > 8)) return;
     goTo(grabbed.start - ((clientX - grabbed.x) / plot.over.clientWidth) * state.seconds);
   };
-  box.addEventListener("wheel", (event) => {
-    const sideways = Math.abs(event.deltaX) > Math.abs(event.deltaY);
-    if (event.ctrlKey || (!sideways && (state.live || box.scrollHeight > box.clientHeight))) return;
-    event.preventDefault();
-    scroll((sideways ? event.deltaX : event.deltaY) / 1000);
-  }, { passive: false });
+  box.addEventListener(
+    "wheel",
+    (event) => {
+      const sideways = Math.abs(event.deltaX) > Math.abs(event.deltaY);
+      if (event.ctrlKey || (!sideways && (state.live || box.scrollHeight > box.clientHeight)))
+        return;
+      event.preventDefault();
+      scroll((sideways ? event.deltaX : event.deltaY) / 1000);
+    },
+    { passive: false },
+  );
 }
 
 on("hello", ({ presets }) => {
@@ -91,23 +103,23 @@ on("hello", ({ presets }) => {
     name,
     `${PRESET_NAMES[name] ?? name.toUpperCase()} ${low}–${high} Hz`,
   ]);
-  setChoices(byId("band"), [...named, ["custom", "Other band…"], ["", "None"]], byId("band").length ? undefined : "eeg");
+  const choices = [["auto", "By channel kind"], ...named, ["custom", "Other band…"], ["", "None"]];
+  setChoices(byId("band"), choices, byId("band").length ? byId("band").value : "auto");
 });
 
 on("switched", () => {
   const windows = WINDOWS.filter((seconds) => !state.live || seconds <= LONGEST_LIVE);
   state.seconds = Math.min(state.seconds, windows.at(-1));
   const label = (seconds) => (seconds < 60 ? `${seconds} s` : `${seconds / 60} min`);
-  setChoices(byId("seconds"), windows.map((seconds) => [seconds, label(seconds)]), state.seconds);
+  setChoices(
+    byId("seconds"),
+    windows.map((seconds) => [seconds, label(seconds)]),
+    state.seconds,
+  );
   byId("pause").hidden = !state.live;
   byId("overview").hidden = state.live;
   fitPending = !state.live;
-  if (state.live) return;
-  const [{ overview, channels }] = state.tracks;
-  showOverview(overview);
-  const kind = channels.some((channel) => channel.kind === "eeg") ? "eeg" : channels[0].kind;
-  if (kind in state.hello.presets) byId("band").value = kind;
-  byId("custom").hidden = byId("band").value !== "custom";
+  if (!state.live) showOverview(state.tracks[0].overview);
 });
 
 on("columns", () => {
@@ -126,22 +138,34 @@ on("moved", () => {
   setText(byId("pause"), state.start === null ? "Pause" : "Back to live");
   byId("pause").className = state.start === null ? "" : "primary";
   if (state.live || state.start === null) return;
-  Object.assign(byId("position"), { max: limits()[1], value: state.start, ariaValueText: clock(state.start) });
+  Object.assign(byId("position"), {
+    max: limits()[1],
+    value: state.start,
+    ariaValueText: clock(state.start),
+  });
   byId("go-to").value = clock(state.start);
 });
 
-on("notes", ({ tracks, captions }) => {
-  setText(byId("caption"), captions.join("; ").replace(/^./, (first) => first.toUpperCase()));
+on("notes", ({ tracks, steps }) => {
+  setText(
+    byId("caption"),
+    steps.join(", ").replace(/^./, (first) => first.toUpperCase()),
+  );
   const holes = tracks.flatMap((track) => track.holes);
   const lost = holes.reduce((sum, [from, to, kind]) => sum + (kind === "lost" ? to - from : 0), 0);
   const findings = [];
-  if (holes.some(([, , kind]) => kind === "awaited")) findings.push("Dropout: it fills in when the cap sends it.");
+  if (holes.some(([, , kind]) => kind === "awaited"))
+    findings.push("Dropout: it fills in when the cap sends it.");
   if (lost) findings.push(`Gaps here: ${duration(lost)} lost.`);
   setText(byId("holes"), findings.join(" "));
 });
 
 if (innerWidth < 600) state.seconds = 5;
-setChoices(byId("scale"), SCALES.map((scale) => [scale, volts(scale)]), state.scale);
+setChoices(
+  byId("scale"),
+  SCALES.map((scale) => [scale, volts(scale)]),
+  state.scale,
+);
 byId("scale").onchange = ({ target }) => setScale(Number(target.value));
 byId("seconds").onchange = ({ target }) => setSeconds(Number(target.value));
 for (const id of ["band", "custom-band", "mains", "average", "top-hz"]) {
@@ -150,7 +174,8 @@ for (const id of ["band", "custom-band", "mains", "average", "top-hz"]) {
     update();
   };
 }
-byId("source").onchange = ({ target }) => attempt(() => request("source", { source: Number(target.value) }));
+byId("source").onchange = ({ target }) =>
+  attempt(() => request("source", { source: Number(target.value) }));
 byId("fit").onclick = fit;
 byId("pause").onclick = togglePause;
 byId("back").onclick = () => scroll(-1);

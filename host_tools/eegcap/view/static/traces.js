@@ -18,10 +18,15 @@ export let plot;
 let shown = [0, 1];
 let stale = true;
 
+function isHighPassed({ kind }) {
+  const chosen = band() === "auto" ? kind : band();
+  return chosen in state.hello.presets || parseFloat(chosen) > 0;
+}
+
 /** The value at the middle of a lane, and the span of values from one lane to the next. */
 function placing({ track, row, channel }) {
   const isVoltage = channel.unit === "µV";
-  if (isVoltage && /^[a-z]|^[0.]*[1-9]/i.test(band())) return { middle: 0, span: state.scale };
+  if (isVoltage && isHighPassed(channel)) return { middle: 0, span: state.scale };
   // Without a high-pass filter, an electrode's offset would put its trace far off screen.
   const { mean, lowest, highest } = rings[track].measure(row, ...shown);
   if (isVoltage) return { middle: mean, span: state.scale };
@@ -38,7 +43,8 @@ function lanePath(index) {
   const centre = plot.valToPos(index + 0.5, "y", true);
   const pitch = plot.valToPos(index + 1.5, "y", true) - centre;
   const reach = REACH_LANES * pitch;
-  const yOf = (value) => centre - Math.min(Math.max(((value - middle) * pitch) / span, -reach), reach);
+  const yOf = (value) =>
+    centre - Math.min(Math.max(((value - middle) * pitch) / span, -reach), reach);
   const [firstColumn, pixels] = [shown[0] / ring.step, (width * ring.step) / state.seconds];
   let [previous, y] = [NaN, 0];
   ring.each(lane.row, ...shown, (column, low, high) => {
@@ -67,7 +73,11 @@ function showReadout({ cursor }) {
   if (lane) {
     const time = plot.posToVal(cursor.left, "x");
     text = `${lane.channel.name} at ${clock(time, 3)}`;
-    const value = rings[lane.track]?.measure(lane.row, time + origin(), time + origin() + 1e-6).mean;
+    const value = rings[lane.track]?.measure(
+      lane.row,
+      time + origin(),
+      time + origin() + 1e-6,
+    ).mean;
     if (Number.isFinite(value)) text += `: ${short(value)} ${lane.channel.unit}`;
   }
   setText(byId("readout"), text);
