@@ -70,7 +70,7 @@ class Sender:
         if inbox.resyncs != self._resyncs_seen:
             self._resyncs_seen = inbox.resyncs
             credits = self.window
-        while self._ready or self._prepare():
+        while self._ready or self._prepare(credits):
             if not credits:
                 break
             if not self._radio.notify(self._ready):  # type: ignore[arg-type]
@@ -82,7 +82,7 @@ class Sender:
         self._credits = credits
         self.behind = self._ready is not None
 
-    def _prepare(self) -> bool:
+    def _prepare(self, credits: int) -> bool:
         """Build the most urgent packet, if there is one."""
         if self._inbox.pings != self._pings_seen and self.trusted:
             return self._prepare_time()
@@ -91,7 +91,8 @@ class Sender:
         if self._live_sector >= 0 and self._prepare_live():
             return True
         fetch = self.fetch
-        if not fetch:
+        # Live packets queue behind what is already in the stack, so a fetch may only half fill it.
+        if not fetch or (self._live_sector >= 0 and credits <= self.window >> 1):
             return False
         size = fetch.fill(self._payload, self.capacity)
         if size < 0:

@@ -46,6 +46,8 @@ async def acquire(cap: "Cap", seconds: float) -> Recording:
                     f"the recording ended after {done / segment.rate:.1f} of {seconds:g} s: "
                     "see `eegcap status`, and try again"
                 )
+    if sum(size for _, size in gaps) == count and (fault := (await cap.status()).chip_fault):
+        raise RefusedError(fault)
     fit = cap.clock(segment)
     return Recording.from_array(
         codes,

@@ -205,10 +205,10 @@ class Connection:
             patience += writes * self._round_trip * (1.5 if silences >= 3 else 0.2)
             while not (answer.whole or answer.ended):
                 if not await self.wait(answer.wake, patience):
-                    silences += 1
-                    if self._now() - self.transport.last_packet_at >= self.retry_seconds:
-                        self.transport.resync()
-                    break
+                    quiet = self._now() - self.transport.last_packet_at >= self.retry_seconds
+                    if not quiet or await self.transport.resync():
+                        silences += 1
+                        break
         return self._parse_reply(bytes(answer.data[: answer.size]))
 
     def _parse_reply(self, data: bytes) -> Reply:

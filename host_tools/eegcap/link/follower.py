@@ -17,7 +17,7 @@ from eegcap.link.session import Session
 from eegcap_fw.log_format import MAX_BLOCK_SECTORS, SECTOR_BYTES
 from eegcap_fw.protocol import LABEL_MASK
 
-NOT_KEPT = "the radio was out for longer than the cap's memory lasts, and no card had them"
+NOT_KEPT = "the radio missed them, and neither the cap's memory nor a card had them"
 RESTARTED = "the cap restarted before it had stored them"
 NOT_FETCHED = "they were not fetched in time"
 

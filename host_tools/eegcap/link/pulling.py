@@ -49,7 +49,7 @@ async def copy_file(
         if name.upper().endswith(FILE_SUFFIX) and (damaged := await _find_damage(file)):
             # What is bad a second time is bad on the card.
             for start, stop in damaged:
-                await copy.download(start, stop)
+                await copy.download(start, stop, quietly=True)
             damaged = await _find_damage(file)
         await asyncio.to_thread(os.fsync, file.fileno())
     check_output(path, overwrite)
@@ -91,9 +91,10 @@ class _Copy:
         self._file.truncate(kept)
         return kept
 
-    async def download(self, start: int, stop: int) -> None:
+    async def download(self, start: int, stop: int, quietly: bool = False) -> None:
+        report = (lambda done: None) if quietly else self._report
         for at in range(start, stop, FETCH_SPAN):
-            data = await self._read(at, min(at + FETCH_SPAN, stop), self._report)
+            data = await self._read(at, min(at + FETCH_SPAN, stop), report)
             self._file.seek(at)
             self._file.write(data)
             self._file.flush()

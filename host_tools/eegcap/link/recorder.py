@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegcap import log
@@ -25,6 +25,7 @@ _SILENCE_SECONDS = 2  # without a block, after which the cap is asked why
 _CHIP_PATIENCE_SECONDS = 10
 _STOP_PATIENCE_SECONDS = 10  # that Ctrl-C waits for a cap that is out of reach
 _WORTH_TELLING_BYTES = 20_000
+_FAULTS = ("chip", "card", "error")
 
 
 @dataclass(eq=False)
@@ -33,7 +34,8 @@ class _Segment(Part):
 
     heard: int = 0  # the first sample of the latest block that has begun to come
     saved: int = 0  # samples
-    closed: bool = False  # its end event is saved
+    ending: Event | None = None  # the cap's own word on why it ended
+    causes: dict[str, int] = field(default_factory=dict)  # of gaps, and the first sample of each
 
     def seconds(self, stop: int) -> float:
         return max(0, stop - self.first) / self.header.rate
@@ -62,6 +64,8 @@ class Recorder:
         self._warnings: list[str] = []
         self._write_error: OSError | None = None
         self._lost_at: float | None = None
+        self._stopped = False  # the cap did, before we were done
+        self._fault: str | None = None
         self._heard_at = self._now()
 
     async def record(
@@ -80,6 +84,9 @@ class Recorder:
             try:
                 async with self._follower.following(True, from_start) as following:
                     self._notify(f"Recording from {self._session.name} into {journal.path}")
+                    for part in ("chip", "card"):
+                        if fault := self._follower.status[part]["fault"]:
+                            self._notify(f"warning: {fault}")
                     await self._watch(following, seconds, stop, hurry)
             except EegcapError as error:
                 if not self._segments:
@@ -113,8 +120,8 @@ class Recorder:
             segment.heard = max(segment.heard, header.first_sample)
             if block.whole and not self._write_error:
                 self._journal.add_block(header, block.data)
-                self._ends[block], closes = _extent(block.data)
-                segment.closed |= closes
+                self._ends[block], events = _read_block(block.data)
+                self._heed(segment, events)
                 segment.saved += max(0, self._ends[block] - max(header.first_sample, segment.first))
         except OSError as error:
             self._write_error = error
@@ -124,7 +131,7 @@ class Recorder:
         if segment not in self._in_order[-1:]:
             self._in_order.append(segment)
         if (stop := block.header.first_sample) > max(segment.stop, segment.first):
-            self._warn(f"Samples are missing because {cause}.")
+            segment.causes.setdefault(cause, max(segment.stop, segment.first))
         segment.stop = max(segment.stop, stop)
 
     def on_passed(self, block: Arrival, cause: str) -> None:
@@ -133,6 +140,13 @@ class Recorder:
 
     def on_boot_end(self, cause: str) -> None:
         """Segments end by themselves here."""
+
+    def _heed(self, segment: _Segment, events: list[Event]) -> None:
+        for event in events:
+            if event.kind == "end":
+                segment.ending = event
+            elif event.kind in _FAULTS and event.sample >= segment.first:
+                self._notify(f"At {segment.seconds(event.sample):.1f} s: {event.text}")
 
     def _segment(self, header: log.Header) -> _Segment:
         name = header.recording_id
@@ -201,7 +215,7 @@ class Recorder:
         ):
             await asyncio.sleep(1)
             return False
-        self._warn(f"The cap stopped recording: {fault or 'see `eegcap status`'}.")
+        self._stopped, self._fault = True, fault
         return True
 
     def _heard_seconds(self) -> float:
@@ -233,6 +247,10 @@ class Recorder:
 
     async def _finish(self, seconds: float | None) -> Recorded:
         journal = self._journal
+        if self._stopped:
+            ending = self._in_order[-1].ending if self._in_order else None
+            reason = self._fault or (ending.text if ending else "see `eegcap status`")
+            self._warn(f"The cap stopped recording: {reason}.")
         parts = self._wanted_parts(seconds) if journal.path.exists() else []
         if not parts and not self._write_error:
             journal.path.unlink(missing_ok=True)
@@ -261,11 +279,14 @@ class Recorder:
                 left -= segment.seconds(segment.stop)
             if segment.stop <= segment.first:
                 continue
-            if parts and not (before := self._segments[parts[-1].header.recording_id]).closed:
+            if parts and not (before := self._segments[parts[-1].header.recording_id]).ending:
                 self._warn(
                     f"Segment {len(parts)} breaks off after {before.seconds(before.stop):.3f} s: "
                     "the cap restarted, or what followed could not be fetched."
                 )
+            for cause, sample in segment.causes.items():
+                if sample < segment.stop:
+                    self._warn(f"Samples are missing because {cause}.")
             segment.notes.append(Event(0, "span", data={"stop": segment.stop}))
             if fit := self._timekeeper.fit(segment.header.recording_id):
                 clock = {"utc": fit.anchor_time + fit.utc_offset, "rate": fit.rate}
@@ -274,11 +295,11 @@ class Recorder:
         return parts
 
 
-def _extent(block: bytes) -> tuple[int, bool]:
-    """The sample after a whole block's last, and whether the block ends its recording."""
+def _read_block(block: bytes) -> tuple[int, list[Event]]:
+    """The sample after a whole block's last, and its events."""
     decoder = log.BlockDecoder()
     try:
         records = decoder.feed(block)
     except log.DamagedBlock:
-        return 0, False
-    return decoder.next_sample, any(isinstance(e, Event) and e.kind == "end" for e in records)
+        return 0, []
+    return decoder.next_sample, [each for each in records if isinstance(each, Event)]

@@ -105,8 +105,8 @@ class Timekeeper:
             if connection.transport.last_packet_at >= unanswered_since:
                 unanswered_since = now
             elif now - unanswered_since > connection.retry_seconds:
-                connection.transport.resync()
-                unanswered_since = now
+                await connection.transport.resync()
+                unanswered_since = self._loop.time()
             connection.ping()
             await connection.sleep(self._random.uniform(*_BURST_PAUSE))
             if self._burst_left:

@@ -16,6 +16,7 @@ from eegcap_fw import protocol
 RADIO_ERRORS = (BleakError, OSError, EOFError)
 _NEEDS_PAIRING = (0x05, 0x0C, 0x0F)  # ATT: insufficient authentication, key size, encryption
 _RESYNC = bytes([protocol.RESYNC])
+_NOTHING = b"\0"  # a piece of no command
 _SMALLEST_WRITE = 20
 _DISCONNECT_SECONDS = 5
 
@@ -44,6 +45,7 @@ class Transport:
         self._waiting: list[asyncio.Event] = []
         self._writes: asyncio.Queue[tuple[str, bytes, bool, Callable[[], None] | None]]
         self._writes = asyncio.Queue()
+        self._one_resync = asyncio.Lock()
         self._writer: asyncio.Task[None] | None = None
 
     async def open(self) -> None:
@@ -98,14 +100,24 @@ class Transport:
     def send_ping(self, on_sending: Callable[[], None]) -> None:
         self._writes.put_nowait((protocol.PING_UUID, b"\0", False, on_sending))
 
-    def resync(self) -> None:
-        """After a silence: the packets that would have earned the next credit may be lost."""
-        self._writes.put_nowait((protocol.COMMAND_UUID, _RESYNC, False, None))
-        self.restart_count()
+    async def resync(self) -> bool:
+        """After a silence: the packets that would have earned the next credit may be lost.
 
-    def restart_count(self) -> None:
-        self._sequence, self._uncredited = None, 0
-        self.missed += 1  # from here, a packet could go missing unseen
+        But if they are only held up, a fresh window would pile more onto the cap's heap. A write
+        with response waits behind them, and so tells which it is. Returns False if they came.
+        """
+        heard_at, answered = self.last_packet_at, asyncio.Event()
+        async with self._one_resync:
+            if self.last_packet_at == heard_at:
+                self._writes.put_nowait((protocol.COMMAND_UUID, _NOTHING, True, None))
+                self._writes.put_nowait(("", b"", False, answered.set))
+                await self.wait(answered)
+            if self.last_packet_at != heard_at:
+                return False
+            self._writes.put_nowait((protocol.COMMAND_UUID, _RESYNC, False, None))
+            self._sequence, self._uncredited = None, 0
+            self.missed += 1  # from here, a packet could go missing unseen
+            return True
 
     async def _encrypt_if_asked(self) -> None:
         """Write once with response. macOS and BlueZ then pair if need be; Windows tells us to.
@@ -143,7 +155,8 @@ class Transport:
                     uuid, data, confirmed, on_sending = await self._writes.get()
                     if on_sending:
                         on_sending()
-                    await self._client.write_gatt_char(uuid, data, response=confirmed)
+                    if data:
+                        await self._client.write_gatt_char(uuid, data, response=confirmed)
         finally:
             self.drop()
 

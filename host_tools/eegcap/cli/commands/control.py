@@ -177,6 +177,8 @@ def _describe_status(state: "Status") -> dict[str, str]:
 
 def _setting_text(value: Any) -> str:
     """As `config` takes it."""
+    if value is None:
+        return "default"
     if isinstance(value, list) and value:
         same = all(each == value[0] for each in value)
         return ",".join(map(_setting_text, value[:1] if same else value))
