@@ -8,12 +8,8 @@ import pytest
 
 import eegcap
 from eegcap import Channel, EegcapError, Event, Gap, Recording, check, synth
-from support.model_cap import ModelCap, replay
+from support.model_cap import ELECTRODES, OHMS, TRUE_OHMS, ModelCap, replay
 
-OHMS = np.array([5e3, 5e3, 20e3, 50e3, 100e3, 300e3, 1e6, 1e6])
-FARADS = np.array([10e-9, 500e-9, 100e-9, 47e-9, 10e-9, 10e-9, 0, 4.7e-9])
-TRUE = OHMS / (1 + 2j * np.pi * 31.25 * OHMS * FARADS)
-ELECTRODES = [{"ohms": ohms, "farads": farads} for ohms, farads in zip(OHMS, FARADS, strict=True)]
 EEG = replay(synth.eeg(seconds=40, rate=250, channels=8, seed=1, **synth.TYPICAL))
 
 
@@ -32,7 +28,7 @@ def measure(cap, key="ohms"):
 
 def assert_within_3_percent_and_1_degree(cap):
     ohms, findings = measure(cap)
-    true = np.append(np.tile(TRUE, len(cap.bench.chips)), TRUE[3])
+    true = np.append(np.tile(TRUE_OHMS, len(cap.bench.chips)), TRUE_OHMS[3])
     assert ohms == pytest.approx(np.abs(true), rel=0.03)
     degrees = [finding.values["degrees"] for finding in findings[: len(true)]]
     assert degrees == pytest.approx(np.angle(true, deg=True), abs=1)
@@ -64,6 +60,19 @@ def test_electrodes_read_within_3_percent_and_1_degree(set_up):
 def test_also_with_real_eeg_and_its_spur_at_the_carrier(shared_data):
     cap = ModelCap(source=replay(eegcap.read(shared_data / "ads1299/gui6_blinks_jaw_alpha.txt")))
     calibrate(cap)
+    assert_within_3_percent_and_1_degree(cap)
+
+
+def test_a_pass_that_a_clenched_jaw_spoils_is_taken_again(calibration):
+    options = {"electrodes": ELECTRODES, "reference": ELECTRODES[3]}
+    cap = ModelCap(source=EEG, options=options, settings={"calibration": calibration})
+    muscle = [{}, {0: 200e-6}]  # the first measurement is the DC one
+
+    def clench():
+        cap.bench.chip.inputs_changing()
+        cap.bench.chip.analog.extra_noise = muscle.pop(0) if muscle else {}
+
+    cap.before_acquire = clench
     assert_within_3_percent_and_1_degree(cap)
 
 
@@ -139,8 +148,8 @@ def test_measurements_at_intervals_are_read_from_a_recording(calibration, rate):
     assert [round(reading.sample / rate, 1) for reading in readings] == [1.5, 4.5]
     for reading in readings:
         assert reading.calibrated
-        assert reading.ohms == pytest.approx(np.abs(TRUE), rel=0.03)
-        assert reading.degrees == pytest.approx(np.angle(TRUE, deg=True), abs=1)
+        assert reading.ohms == pytest.approx(np.abs(TRUE_OHMS), rel=0.03)
+        assert reading.degrees == pytest.approx(np.angle(TRUE_OHMS, deg=True), abs=1)
 
 
 @pytest.mark.parametrize("size", [1, 37, 250])
@@ -176,5 +185,5 @@ def test_phase_follows_the_origin_and_ends_at_a_chip_restart(calibration):
         metadata={"settings": settings, "origin": 3},
     )
     first, _, last = check.impedance_over_time(part)
-    assert first.degrees == pytest.approx(np.angle(TRUE, deg=True), abs=1)
+    assert first.degrees == pytest.approx(np.angle(TRUE_OHMS, deg=True), abs=1)
     assert np.isnan(last.degrees).all() and last.ohms[6] == pytest.approx(1e6, rel=0.03)

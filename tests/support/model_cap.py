@@ -13,6 +13,12 @@ from eegcap import Channel, Recording
 from eegcap.link.results import CardFile, CardSpeed, Config, RecordingState, Status
 from support.chip_bench import Bench
 
+# Eight electrodes from wet to dry, and their impedance at the carrier's frequency.
+OHMS = np.array([5e3, 5e3, 20e3, 50e3, 100e3, 300e3, 1e6, 1e6])
+FARADS = np.array([10e-9, 500e-9, 100e-9, 47e-9, 10e-9, 10e-9, 0, 4.7e-9])
+TRUE_OHMS = OHMS / (1 + 2j * np.pi * 31.25 * OHMS * FARADS)
+ELECTRODES = [{"ohms": ohms, "farads": farads} for ohms, farads in zip(OHMS, FARADS, strict=True)]
+
 
 def replay(recording):
     """A source for the chip model that goes round a recording's codes."""

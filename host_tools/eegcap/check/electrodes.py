@@ -19,6 +19,9 @@ CARRIER_SECONDS = 4.2  # each of three passes
 DIRECT_SECONDS = 2  # 24 nA takes 0.5 s to pull an open lead's 4.7 nF to the rail
 LARGE_OHMS = 200e3  # from here on a resistor shows the filter's capacitor more than the current
 _NANOAMPS = 24
+_REFERENCE_SOURCES = 4
+_STEADY = 0.005  # a pass with more doubt than this, as from a clenched jaw, is taken again
+_TAKES = 3
 _CAPACITOR_TOLERANCE = 0.3
 _PHASE_SPREAD_DEGREES = 3
 _REFIT = "Part the hair, clean the skin, add gel and press the electrode down."
@@ -30,40 +33,44 @@ _OFF = (
 
 @dataclass(frozen=True)
 class Lead:
-    """An electrode, and the current source and channel that measure it."""
+    """An electrode, and the channels whose current sources drive it."""
 
     name: str
-    row: int
+    rows: tuple[int, ...]
     positive: bool
     slot: int  # in the calibration, or one past its end if it has none
     own: bool  # the channel's own electrode, not its reference
+
+    @property
+    def row(self) -> int:
+        """The channel that reads it."""
+        return self.rows[0]
 
 
 def plan_leads(rig: Rig, rows: list[int]) -> list[Lead]:
     """The channels' own electrodes, then their references."""
     srb1, srb2 = rig.chip["srb1"], rig.chip["srb2"]
-    own = [Lead(rig.names[row], row, not srb2[row], row, True) for row in rows]
-    # A shared reference takes one source only, or it would carry the sum of their currents.
+    leads = [Lead(rig.names[row], (row,), not srb2[row], row, True) for row in rows]
     shared = [row for row in rows if srb1 or srb2[row]]
-    references = [
-        Lead(
-            "reference" if row in shared else f"{rig.names[row]} negative",
-            row,
-            srb2[row],
-            rig.channels + (row > 0),
-            False,
-        )
+    if shared:
+        # Every channel sees the reference's carrier, so none can show what else is there. Several
+        # sources lift it above that.
+        side = srb2[shared[0]]
+        sources = tuple(row for row in shared if srb2[row] == side)[:_REFERENCE_SOURCES]
+        usual = sources == tuple(range(_REFERENCE_SOURCES))
+        leads.append(Lead("reference", sources, side, rig.channels + (not usual), False))
+    return leads + [
+        Lead(f"{rig.names[row]} negative", (row,), False, rig.channels + 1, False)
         for row in rows
-        if row not in shared[1:]
+        if row not in shared
     ]
-    return own + references
 
 
 def sources_for(leads: list[Lead], channels: int) -> dict[str, Any]:
     """The settings that send current through these leads."""
     return {
         name: [
-            any(lead.row == row and lead.positive == side for lead in leads)
+            any(row in lead.rows and lead.positive == side for lead in leads)
             for row in range(channels)
         ]
         for name, side in (("lead_off_p", True), ("lead_off_n", False))
@@ -216,21 +223,24 @@ async def _measure(rig: Rig, leads: list[Lead], nanoamps: int) -> tuple[Phasors,
     """
     rows = np.array([lead.row for lead in leads], np.intp)
     passes = np.array([at % 2 if lead.own else 2 for at, lead in enumerate(leads)], np.intp)
-    carriers = np.zeros(len(leads), complex)
+    carriers, errors = np.full(len(leads), np.nan, complex), np.full(len(leads), np.inf)
     for number in np.unique(passes):
         driven = passes == number
-        measured = await rig.measure(
-            CARRIER_SECONDS,
-            lead_off_hz=CARRIER_HZ,
-            lead_off_na=nanoamps,
-            **sources_for([leads[at] for at in np.flatnonzero(driven)], rig.channels),
-        )
-        found = impedance.demodulate(measured.microvolts[rows], RATE, measured.first)
-        resting = found[(passes == 1 - number) & ~np.isnan(found)]
-        if len(resting) >= 3:  # so that the median outvotes one bad contact
-            found -= np.median(resting.real) + 1j * np.median(resting.imag)
-        carriers[driven] = found[driven]
-    return impedance.nominal_ohms(carriers, nanoamps), passes
+        settings = sources_for([leads[at] for at in np.flatnonzero(driven)], rig.channels)
+        for _ in range(_TAKES):
+            measured = await rig.measure(
+                CARRIER_SECONDS, lead_off_hz=CARRIER_HZ, lead_off_na=nanoamps, **settings
+            )
+            found, error = impedance.demodulate(measured.microvolts[rows], RATE, measured.first)
+            resting = found[(passes == 1 - number) & ~np.isnan(found)]
+            if len(resting) >= 3:  # so that the median outvotes one bad contact
+                found -= np.median(resting.real) + 1j * np.median(resting.imag)
+            better = driven & (error < errors)
+            carriers[better], errors[better] = found[better], error[better]
+            if not (errors > _STEADY * np.abs(carriers))[driven].any():
+                break
+    sources = np.array([len(lead.rows) for lead in leads])
+    return impedance.nominal_ohms(carriers / sources, nanoamps), passes
 
 
 def _slots(leads: list[Lead]) -> NDArray[np.intp]:

@@ -37,8 +37,8 @@ class Impedance:
     calibrated: bool  # if not, the current is known to ±20% only
 
 
-def demodulate(microvolts: Floats, rate: float, first: int) -> Phasors:
-    """Each channel's carrier in volts, with `first` as the first sample's index since START.
+def demodulate(microvolts: Floats, rate: float, first: int) -> tuple[Phasors, Floats]:
+    """Each channel's carrier and its likely error, in volts. `first` counts samples since START.
 
     Windows of about 1 s count by how quiet their spectrum is beside the carrier, so a clenched jaw
     does little harm. One with a gap or a flat line doesn't count, and with none left it is NaN.
@@ -46,7 +46,7 @@ def demodulate(microvolts: Floats, rate: float, first: int) -> Phasors:
     cycle = round(rate / CARRIER_HZ)
     size = WINDOW_CYCLES * cycle
     if microvolts.shape[1] < size:
-        return np.full(len(microvolts), np.nan, complex)
+        return np.full(len(microvolts), np.nan, complex), np.full(len(microvolts), np.inf)
     windows = sliding_window_view(microvolts, size, axis=1)[:, :: size // 2]
     taper = 1 - np.cos(2 * np.pi * np.arange(size) / size)
     spectra = np.fft.rfft(windows * taper) * 2e-6 / size
@@ -54,10 +54,10 @@ def demodulate(microvolts: Floats, rate: float, first: int) -> Phasors:
     usable = np.ptp(windows, axis=-1) > 0
     weights = np.where(usable, 1 / (noise + 1e-18), 0)
     total = (np.where(usable, spectra[..., WINDOW_CYCLES], 0) * weights).sum(axis=1)
-    with np.errstate(invalid="ignore"):
-        carrier = total / weights.sum(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        carrier, error = total / weights.sum(axis=1), 1 / np.sqrt(weights.sum(axis=1))
     since_start = np.exp(-2j * np.pi * (first % cycle + _FIRST_SAMPLE) / cycle)
-    return carrier * since_start / sinc3_gain(CARRIER_HZ, rate)
+    return carrier * since_start / sinc3_gain(CARRIER_HZ, rate), error
 
 
 def nominal_ohms(carrier: Phasors, nanoamps: float) -> Phasors:

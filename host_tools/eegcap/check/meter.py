@@ -42,9 +42,8 @@ class ImpedanceMeter:
         self._origin = origin
         self._calibration = Calibration.or_empty(settings.get("calibration"), len(channels))
         self._size = _READING_CYCLES * round(rate / CARRIER_HZ)
-        # With SRB2 the P inputs, which carry the current, are all on the reference electrode.
-        self._measured = _flags(settings, "enabled", True, len(channels))
-        self._measured &= ~_flags(settings, "srb2", False, len(channels))
+        self._measured = _channels_with(settings, "enabled", True, len(channels))
+        self._measured &= _channels_with(settings, "input", "electrode", len(channels))
         self._spans: list[_Span] = []
         self._restarted_at = math.inf
         self._first = 0
@@ -93,7 +92,7 @@ class ImpedanceMeter:
 
     def _read(self, start: int, nanoamps: float) -> Impedance:
         values = self._kept[:, start - self._first :][:, : self._size]
-        carrier = impedance.demodulate(
+        carrier, _ = impedance.demodulate(
             without_rails(values, self._channels), self._rate, start + self._origin
         )
         leads = np.arange(len(self._channels))
@@ -158,7 +157,8 @@ def without_rails(microvolts: Floats, channels: Sequence[Channel]) -> Floats:
     return np.where(np.abs(microvolts - offsets) < limits, microvolts, np.nan)
 
 
-def _flags(settings: Mapping[str, Any], name: str, default: bool, count: int) -> Any:
+def _channels_with(settings: Mapping[str, Any], name: str, default: Any, count: int) -> Any:
+    """Which channels have a per-channel setting at its default."""
     value = settings.get(name, default)
-    fits = isinstance(value, bool) or (isinstance(value, list) and len(value) == count)
-    return np.full(count, value if fits else default, bool)
+    values = value if isinstance(value, list) and len(value) == count else [value] * count
+    return np.array([each == default for each in values])

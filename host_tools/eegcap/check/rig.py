@@ -94,7 +94,7 @@ class Rig:
                 self._progress(round(self._seconds[0]), round(max(self._seconds)))
                 return measurement
         raise LinkError(
-            f"the link to {self.cap.name} keeps breaking, or loses most samples: bring it closer"
+            f"the link to {self.cap.name} is too slow, or keeps breaking: bring it closer"
         )
 
     async def _acquire(self, seconds: float, config: Config, last: bool) -> Measurement | None:
@@ -104,7 +104,7 @@ class Rig:
             if started is None:
                 started = self._running = await self.cap.start()
                 self._own_recordings.add(started.id)
-            async with asyncio.timeout(3 * seconds + 15):
+            async with asyncio.timeout(5 * seconds + 60):
                 recording = await self.cap.acquire(seconds + _SETTLE_SECONDS)
         except (TimeoutError, RefusedError) as error:
             refusal = error
