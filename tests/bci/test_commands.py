@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import eegcap
-from eegcap import EegcapError, bci
+from eegcap import EegcapError, bci, log
 from eegcap.cli import app
 from support.imagery import imagery
 
@@ -40,9 +40,9 @@ def test_the_smallest_training_set_gives_a_report_in_which_names_stay_text(tmp_p
     texts = {"left": "<script>$x", "right": "_\x1b[2J"}
     events = [replace(each, text=texts[each.text]) for each in recording.events[1:]]
     channels = [replace(recording.channels[0], name="<b>"), *recording.channels[1:]]
-    eegcap.write(replace(recording, events=events, channels=channels), "few.fif")
+    log.write_log(replace(recording, events=events, channels=channels), "few.eeg", packed=False)
     result = invoke(
-        *("train", "few.fif", "--classes", ",".join(texts.values()), "--channels", "<b>"),
+        *("train", "few.eeg", "--classes", ",".join(texts.values()), "--channels", "<b>"),
         *("--report", "few.html", "--no-compare"),
     )
     assert "No better than chance" in result.stdout and "\x1b" not in result.output

@@ -44,7 +44,7 @@ def test_live_scores_equal_offline_ones_in_any_order_of_arrival(model, offline, 
     found = outcomes(bci.Decider(model), items(delay=lambda: chance.randint(0, most_delay)))
     assert [each.score for each in found] == pytest.approx(offline)
     assert [(each.sample, each.cue) for each in found] == [(cue.sample, cue.text) for cue in CUES]
-    assert np.mean([each.label == each.cue for each in found]) > 0.9
+    assert [each.correct for each in found] == [each.label == each.cue for each in found]
 
 
 def test_a_decision_comes_with_its_trials_last_sample(model):

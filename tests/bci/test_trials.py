@@ -77,6 +77,15 @@ def test_a_recording_named_twice_is_refused():
         bci.cut_trials([imagery(20), imagery(20)], CLASSES)
 
 
+def test_two_subjects_and_an_impedance_tone_get_warnings():
+    first, second = (replace(imagery(20, seed=n), metadata={"subject": f"S{n}"}) for n in (1, 2))
+    assert not bci.cut_trials([first], CLASSES).warnings
+    tone = Event(0, "impedance", data={"on": True, "hz": 31.25, "na": 6})
+    second = replace(second, events=[tone, *second.events])
+    subjects, impedance = bci.cut_trials([first, second], CLASSES).warnings
+    assert "(S1, S2)" in subjects and "impedance" in impedance
+
+
 def test_runs_at_two_rates_need_resampling():
     runs = [imagery(20), replace(imagery(20, seed=1), rate=256)]
     with pytest.raises(EegcapError, match="250 and 256"):

@@ -92,8 +92,8 @@ class Experiment:
         self._shown = asdict(outcome)
         if isinstance(outcome, Decision):
             self._tally["decisions"] += 1
-            self._tally["cued"] += bool(self._programme and outcome.cue in self._programme.cues)
-            self._tally["right"] += outcome.cue == outcome.label
+            self._tally["cued"] += outcome.correct is not None
+            self._tally["right"] += bool(outcome.correct)
         self._wake_pages()
 
     async def _serve_page(self, request: web.Request) -> web.StreamResponse:
@@ -117,7 +117,7 @@ class Experiment:
     def _obey(self, socket: web.WebSocketResponse, text: str) -> None:
         try:
             message = json.loads(text)
-            op, time, step = message["op"], float(message["time"]), message.get("step")
+            op, time, step = message["op"], float(message["time"]), int(message.get("step", -1))
         except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
             return
         if not (self._steps and math.isfinite(time)):
@@ -125,7 +125,9 @@ class Experiment:
         if op == "start" and self._conductor.phase != "running":
             self._driver = socket
             self._conductor.start(time)
-        elif op == "drawn" and socket is self._driver and isinstance(step, int):
+        elif op == "drawn" and socket is self._driver and step in range(len(self._steps)):
+            if self._steps[step].is_cue:
+                self._shown = None  # an old decision would pass for this cue's
             self._conductor.drawn(step, time)
         elif op == "pause":
             self._conductor.pause(time)

@@ -35,6 +35,7 @@ class Decision:
     cue: str  # the marker that began them; empty without cues
     sample: int  # of the last trial's cue, in the cap's recording
     seconds: float  # the same, as a time
+    correct: bool | None = None  # where the cue names a class
 
     def __str__(self) -> str:
         cue = f"  (cue: {self.cue})" if self.cue else ""
@@ -111,6 +112,7 @@ class Decider:
         if len(self._scores[cue]) < self._trials:
             return None
         score = sum(self._scores.pop(cue))
+        asked = names.find(cue, self._model.classes)
         return Decision(
             label=self._model.classes[score > 0],
             confidence=float(expit(abs(score))),
@@ -119,6 +121,7 @@ class Decider:
             cue=cue,
             sample=sample,
             seconds=sample / segment.rate,
+            correct=None if asked is None else asked == (score > 0),
         )
 
 

@@ -106,12 +106,18 @@ class Training:
                 "person can pass for a class, and the accuracy may be too high. Mix the cues."
             )
         if self.eyes and self.eyes.suspect:
+            slow = sum(self.shares[t.name] for t in self.model.terms if not t.features.bands)
+            effect = (
+                f"Slow waves carry that to the other channels, and make {slow:.0%} of this model's "
+                "score; --method tangent leaves them out."
+                if slow
+                else "This model leaves out the slow waves that carry most of that."
+            )
             found.append(
                 "This looks like eye movement: the channels near the eyes "
                 f"({names.listing(self.eyes.channels)}) alone get {self.eyes.accuracy.value:.0%} "
-                "right, and the classes differ most there. Slow waves carry that to the other "
-                "channels too. Keep the gaze on the fixation point, or use --method tangent, "
-                "which leaves slow waves out."
+                f"right, and the classes differ most there. {effect} Keep the gaze on the "
+                "fixation point."
             )
         return found
 

@@ -15,6 +15,7 @@ from scipy import signal
 from eegcap.bci import names
 from eegcap.bci.features import LEAD_SECONDS, Array, Indices
 from eegcap.bci.model import HIGHEST_RATE, LONGEST_TRIAL_SECONDS, LOWEST_RATE
+from eegcap.check import carrier_spans
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Channel, Event, Recording
 
@@ -127,6 +128,11 @@ def cut_trials(
             f"The recordings are of different subjects ({names.listing(sorted(subjects))}), "
             "but a model suits one person."
         )
+    warnings += [
+        f"{each.name} has cues during impedance measurement, whose tone can swamp the beta band."
+        for each, cues in runs
+        if any(a <= cue.sample < b for a, b in carrier_spans(each) for cue in cues)
+    ]
     rate = _common_rate(used, resample)
     chosen = _choose_channels(used, channels)
     witnesses = _eye_witnesses(used, chosen)

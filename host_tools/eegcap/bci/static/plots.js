@@ -50,7 +50,7 @@ export class Plots {
     plot.label("0", middle);
     plot.label(`−${top}`, 2 * middle - 8);
     plot.line([0, 0], middle, 0, ["#39424c", []]);
-    plot.caption.textContent = `${difference} · mean for 1 s after`;
+    plot.caption.textContent = `${difference} · mean for 1 s after each cue`;
     averages.forEach(({ name, trials, values }, index) => {
       const pen = PENS[index % PENS.length];
       if (trials) plot.line(values, middle, (middle - 8) / top, pen);
