@@ -7,13 +7,16 @@ STUBS := .cache/stubs
 MYPY := $(BIN)/mypy --cache-dir .cache/mypy
 DEVICE_PATH := lib:firmware:firmware/typings
 
-.PHONY: demo test lint flash repl
+.PHONY: demo test lint soak flash repl
 
 demo: $(INSTALLED)
 	$(BIN)/eegcap demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+soak: $(INSTALLED)
+	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py $(ARGS)
 
 lint: $(INSTALLED) $(STUBS)/installed
 	$(BIN)/ruff check .

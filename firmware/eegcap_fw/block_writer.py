@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 _SECTOR = const(512)
 _TRAILER = const(8)
-# A power cut loses the open block. This leaves 0.3 s of the promised second for writing it.
-_BLOCK_MS = const(700)
+# A power cut loses the open block. The rest of the promised second is for the main loop's sleep,
+# the write, and the 250 ms that a card may take. In bytecode, the write's CRCs take long too.
+_BLOCK_MS = const(650)
+_POLLED_BLOCK_MS = const(400)
 _EVENT_HEAD = const(9)
 _NO_TIME = const(-1)
 
@@ -32,6 +34,7 @@ class BlockWriter:
     def __init__(self, port: "Port", ring: "Any", buffer: "LogBuffer", uptime: "Uptime") -> None:
         kernels = port.kernels
         self._poll = port.poll
+        self._block_ms = _POLLED_BLOCK_MS if port.polled else _BLOCK_MS
         self._update_crc = kernels.update_crc
         self._ring = ring
         self._buffer = buffer
@@ -61,7 +64,7 @@ class BlockWriter:
         block[fmt.RECORDING_ID_AT : fmt.SECTOR_AT] = recording_id
         for channel, gain in enumerate(gains):
             block[fmt.GAINS_AT + channel // 2] |= fmt.GAINS.index(gain) << 4 * (channel & 1)
-        self._most_frames = rate * _BLOCK_MS // 1000
+        self._most_frames = rate * self._block_ms // 1000
         self.status[:] = self._idle_status
         self.first = Count48()
 
@@ -133,7 +136,7 @@ class BlockWriter:
         """Hand new bytes to the buffer, where the radio finds them, and close a block if due."""
         if not self._position:
             return
-        if self._full or elapsed(self._uptime.ticks, self._opened) >= _BLOCK_MS * 1000:
+        if self._full or elapsed(self._uptime.ticks, self._opened) >= self._block_ms * 1000:
             self.close_block(0)
         else:
             self._hand_over(self._position)
@@ -177,7 +180,7 @@ class BlockWriter:
             store(block, fmt.DEVICE_TIME_AT, 0, 6)
             # Frames that are already waiting will join this block, and their age counts.
             self._opened = self._uptime.ticks - self._ring.waiting() * (
-                _BLOCK_MS * 1000 // self._most_frames
+                self._block_ms * 1000 // self._most_frames
             )
         else:
             self._uptime.store_at(block, fmt.DEVICE_TIME_AT, ticks)

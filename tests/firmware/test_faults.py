@@ -1,10 +1,10 @@
 """The cap recovers or closes cleanly, and its log says what happened."""
 
 import pytest
-from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
 
 import eegcap
 from eegcap import cards, sim
+from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
 
 PORTS = ["esp32s3", "pico_w", "feather_nrf52840"]
 

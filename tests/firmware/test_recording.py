@@ -7,12 +7,18 @@ import mne
 import numpy as np
 import pyedflib
 import pytest
-from support import need_tool
-from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
 
 import eegcap
 from eegcap import boards, cards, sim
-from eegcap.sim import running
+from support import need_tool
+from support.virtual_cap import (
+    assert_promise_kept,
+    assert_whole,
+    eeg,
+    events,
+    record,
+    run_with_prelude,
+)
 
 BOARDS = boards.board_names()
 GUI6 = "ads1299/gui6_blinks_jaw_alpha.txt"
@@ -68,16 +74,13 @@ def test_every_board_keeps_every_sample_across_a_long_card_stall(board, tmp_path
 # What the ports' own drivers do while a card is busy: spin in bytecode, or in C.
 BLOCKING_WAITS = {
     "bytecode": "time.sleep_us(200)",
-    "c": "sys.modules['device.runtime']._world.cpu.hold(200_000)",
+    "c": "world.cpu.hold(200_000)",
 }
 
 
 def with_blocking_card_driver(folder, wait, **setup):
-    config = running.prepare_run(sim.Setup(card=folder / "card.img", **setup), folder)
-    main = folder / "flash" / "main.py"
-    patch = "import sys, time\nfrom eegcap_fw.cap import Cap\n"
-    main.write_text(f"{patch}Cap._wait_for_card = lambda _: {wait}\n{main.read_text()}")
-    running.run_prepared(config)
+    prelude = f"import time, eegcap_fw.cap as c\nc.Cap._wait_for_card = lambda _: {wait}"
+    run_with_prelude(folder, prelude, **setup)
     return eegcap.read(folder / "card.img")
 
 

@@ -2,9 +2,9 @@
 
 import json
 
-import micropython
 from chip_bench import Bench, counting_source
 
+import micropython
 from ads1299 import registers_match
 
 

@@ -1,9 +1,12 @@
 """Recording on a virtual cap, and holding the result to the promise."""
 
+import textwrap
+
 import numpy as np
 
 import eegcap
 from eegcap import sim, synth
+from eegcap.sim import running
 
 
 def eeg(seconds, rate=250, channels=8, seed=0):
@@ -34,3 +37,12 @@ def assert_whole(recording, source):
 
 def events(recording, kind):
     return [event for event in recording.events if event.kind == kind]
+
+
+def run_with_prelude(folder, prelude, **setup):
+    """Run `prelude` in the board's interpreter just before main.py, with the models as `world`."""
+    config = running.prepare_run(sim.Setup(card=folder / "card.img", **setup), folder)
+    main = folder / "flash" / "main.py"
+    find_world = "import sys\nworld = sys.modules['device.runtime']._world\n"
+    main.write_text(f"{find_world}{textwrap.dedent(prelude)}\n{main.read_text()}")
+    return running.run_prepared(config)

@@ -128,4 +128,5 @@ class MachinePort:
     def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
         from .bluetooth_radio import BluetoothRadio
 
+        micropython.kbd_intr(-1)  # again: an import through `mpremote mount` undoes it
         return BluetoothRadio(name, inbox, self.ENCRYPTS)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .world import World
 
 _TICKS_PERIOD = 1 << 30
+_WRAP_AFTER_US = 4_000_000  # ticks may start anywhere, and so even a short run sees them wrap
 _RTOS_TICK_NS = 10_000_000
 # Users report 2 ms for a collection on an ESP32. The others are estimates, by their clocks.
 _COLLECTION_NS = {"esp32": 2_000_000, "rp2": 5_000_000, "nordic": 6_000_000}
@@ -29,13 +30,13 @@ class _Time:
 
     @staticmethod
     def ticks_us() -> int:
-        ticks = _world.clock.now // 1000 % _TICKS_PERIOD
+        ticks = (_world.clock.now // 1000 - _WRAP_AFTER_US) % _TICKS_PERIOD
         _world.cpu.spend(_world.cpu.call_ns)
         return ticks
 
     @staticmethod
     def ticks_ms() -> int:
-        ticks = (_world.clock.now // 1_000_000 + _world.first_ticks_ms) % _TICKS_PERIOD
+        ticks = (_world.clock.now // 1000 - _WRAP_AFTER_US) // 1000 % _TICKS_PERIOD
         _world.cpu.spend(_world.cpu.call_ns)
         return ticks
 

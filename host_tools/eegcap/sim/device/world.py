@@ -45,7 +45,6 @@ class World:
         self.watchdog = Watchdog(self)
         self.radio = Radio(self, config["radio"])
         self.battery_volts = _FULL_VOLTS
-        self.first_ticks_ms = (1 << 30) - 30_000  # so that even a short run sees it wrap
         self.keyboard_open = True
         self.collections = 0
         self.sample_zero: int | None = None
@@ -119,9 +118,9 @@ class World:
         """The input is over: no more conversions, and Ctrl-C once the last has been read."""
         self._lasting["chip-halt"] = NEVER
         self._halt_chips(True)
-        self.clock.call_at(self.clock.now + 5 * _MS, self._press_ctrl_c)
+        self.clock.call_at(self.clock.now + 5 * _MS, self.press_ctrl_c)
 
-    def _press_ctrl_c(self) -> None:
+    def press_ctrl_c(self) -> None:
         if self.board.PORT == "nordic":
             self.cpu.interrupt()
         self.keyboard_open = True
@@ -154,7 +153,7 @@ class World:
         elif kind == "exception":
             self.cpu.raise_soon(MemoryError("injected"))
         elif kind == "ctrl-c":
-            self._press_ctrl_c()
+            self.press_ctrl_c()
         elif not card:
             pass
         elif kind == "card-stall":

@@ -1,0 +1,97 @@
+"""Seeded mixes of every fault. Each sample equals the input's, or lies in a reported gap."""
+
+import asyncio
+import random
+
+import pytest
+
+import eegcap
+from eegcap import boards, sim
+from support.caps import connected, virtual_time
+from support.virtual_cap import assert_promise_kept, eeg
+
+SECONDS = 24
+# The shortest and longest of each. A chip that halts for under four periods is a stated limit.
+DURATIONS = {
+    "card-stall": (0.01, 9),
+    "card-out": (0.01, 9),
+    "card-full": (1, 9),
+    "card-reject": (0.01, 4),
+    "card-noise": (0.1, 6),
+    "cpu-stall": (0.001, 1.5),
+    "radio-out": (0.05, 9),
+    "chip-reset": (0, 0),
+    "chip-halt": (0.02, 3),
+    "battery-low": (0.5, 3),
+    "exception": (0, 0),
+}
+
+
+def mix(board, seed):
+    """A setup with three to eight faults, which may overlap."""
+    dice = random.Random(f"{board} {seed}")
+    rate, channels = 250, 8
+    if boards.load_board(board).MAX_RATE > 250:
+        rate, channels = dice.choice([(250, 8), (250, 8), (250, 16), (500, 8), (1000, 8)])
+    faults = []
+    for kind in dice.choices(list(DURATIONS), k=dice.randint(3, 8)):
+        shortest, longest = DURATIONS[kind]
+        duration = shortest + (longest - shortest) * dice.random() ** 2
+        faults.append(sim.Fault(kind, round(dice.uniform(2, SECONDS - 4), 4), round(duration, 4)))
+    if dice.random() < 0.2:
+        faults.append(sim.Fault(dice.choice(["power-cut", "ctrl-c"]), dice.uniform(12, SECONDS)))
+    return {
+        "board": board,
+        "input": eeg(SECONDS, rate, channels, seed),
+        "rate": rate,
+        "faults": faults,
+        "clock_error": dice.uniform(-0.005, 0.005),
+        "seed": seed,
+    }
+
+
+@pytest.mark.parametrize("board", boards.board_names())
+def test_on_the_card(board, size, tmp_path):
+    kept = total = 0
+    for seed in range(size(2, 100)):
+        setup, card = mix(board, seed), tmp_path / f"{seed}.img"
+        sim.run(sim.Setup(card=card, **setup))
+        try:
+            (recording,) = eegcap.read_all(card)
+            assert_promise_kept(recording, setup["input"])
+        except (AssertionError, ValueError) as error:
+            raise AssertionError(f"seed {seed}: {setup['faults']}") from error
+        card.unlink()
+        kept += recording.samples - sum(gap.count for gap in recording.gaps)
+        total += setup["input"].samples
+    assert kept > total / 2  # gaps everywhere would also keep the promise
+    print(f"\n{board}, card: {size(2, 100)} mixes, {kept / total:.1%} of frames kept, none wrong")
+
+
+@pytest.mark.parametrize("board", boards.board_names())
+def test_by_radio(board, size, tmp_path):
+    counts = []
+
+    @virtual_time
+    async def record(seed, setup, path):
+        dice = random.Random(seed)
+        radio = {"mtu": dice.choice([100, 185, 247]), "drop": dice.choice([0, 0.05])}
+        async with connected(radio, patience=30, **setup) as (_, cap):
+            give_up = asyncio.Event()
+            asyncio.get_running_loop().call_later(10 * SECONDS, give_up.set)
+            await cap.record(path, seconds=SECONDS, from_start=True, stop=give_up)
+
+    for seed in range(100, 100 + size(1, 20)):
+        setup, path = mix(board, seed), tmp_path / f"{seed}.eeg"
+        setup["faults"] = [each for each in setup["faults"] if each.kind in DURATIONS]
+        try:
+            record(seed, setup, path)
+            (recording,) = eegcap.read_all(path)
+            assert_promise_kept(recording, setup["input"])
+        except (AssertionError, ValueError, eegcap.EegcapError) as error:
+            raise AssertionError(f"seed {seed}: {setup['faults']}") from error
+        lost = sum(gap.count for gap in recording.gaps)
+        counts.append((recording.samples - lost, setup["input"].samples))
+    kept, total = map(sum, zip(*counts, strict=True))
+    assert kept > total / 2
+    print(f"\n{board}, radio: {len(counts)} mixes, {kept / total:.1%} of frames kept, none wrong")
