@@ -16,15 +16,17 @@ from eegcap.spectrum import Floats
 
 _WIDTH_HZ = 1.0  # between the -3 dB points around each line
 _OFFSET_HZ = 2.0  # how quickly the offset follows drift and blinks
-_STEERING_SECONDS = 0.8
+_STEERING_SECONDS = 0.7
+_CALMING_SECONDS = 0.12  # keeps the beat of a tone nearby from shaking the oscillator
 _PULL_HZ = 0.7  # how far the oscillator follows; what lies twice as far is not mains
 # Variances at a start, as multiples of the signal's. Hum may dwarf the EEG; its harmonics less so.
 _OFFSET_PRIOR, _FUNDAMENTAL_PRIOR, _HARMONIC_PRIOR = 1e8, 100.0, 0.3
 _JUMP_SECONDS = 0.04  # over which a jump in the hum is judged
+_USUAL_SECONDS = 1.6  # and what it is judged against
 _JUMP_WIDTH_HZ = 20.0
 
 # Compiled code keeps its state in arrays. These name the oscillator's fields and each channel's.
-_PHASE, _SEEN_HZ, _IN_GAP, _JUMPED = range(4)
+_PHASE, _SEEN_HZ, _IN_GAP, _JUMPED, _OFF_HZ = range(5)
 _HUM_POWER, _ERROR_POWER, _RECENT_POWER, _LEFT_COSINE, _LEFT_SINE, _USUALLY_LEFT = range(6)
 
 
@@ -39,7 +41,7 @@ class Canceller:
             numbers.append(3)
         size = 1 + 2 * len(numbers)
         self._centre, self._rate = float(hz), float(rate)
-        self._oscillator = np.array([0.0, hz, 1.0, 0.0])
+        self._oscillator = np.array([0.0, hz, 1.0, 0.0, 0.0])
         self._covariance = np.zeros((size, size))
         self._weights = np.zeros((channels, size))  # offset, then cosine and sine by harmonic
         self._averages = np.zeros((channels, 6))
@@ -103,7 +105,7 @@ def _advance(phase: float, rate: float, covariance: Floats, waves: Floats, gains
 def _has_jumped(averages: Floats, error: float, cosine: float, sine: float, rate: float) -> bool:
     """Whether what the fit leaves has suddenly become mostly hum. A steady tone nearby is not
     sudden, and a burst of EMG is not mostly hum."""
-    quickly, slowly = 1 / (_JUMP_SECONDS * rate), 0.5 / (_STEERING_SECONDS * rate)
+    quickly, slowly = 1 / (_JUMP_SECONDS * rate), 1 / (_USUAL_SECONDS * rate)
     averages[_RECENT_POWER] += quickly * (error**2 - averages[_RECENT_POWER])
     averages[_LEFT_COSINE] += quickly * (error * cosine - averages[_LEFT_COSINE])
     averages[_LEFT_SINE] += quickly * (error * sine - averages[_LEFT_SINE])
@@ -171,4 +173,6 @@ def _cancel(
         locked = covariance[1, 1] + covariance[2, 2] < 6 * math.pi * _WIDTH_HZ / rate
         if trust > 0 and locked:
             seen = hz + turning / trust * rate / (2 * math.pi)
-            oscillator[_SEEN_HZ] += smoothing * (seen - oscillator[_SEEN_HZ])
+            off = seen - oscillator[_SEEN_HZ]
+            oscillator[_OFF_HZ] += (off - oscillator[_OFF_HZ]) / (_CALMING_SECONDS * rate)
+            oscillator[_SEEN_HZ] += smoothing * oscillator[_OFF_HZ]

@@ -47,16 +47,21 @@ class Design:
         )
 
     def sections(self, rate: float) -> Floats:
-        """The digital form, by the bilinear transform, warped to keep the upper edge in place."""
-        edge = self.edges_hz[1]
-        if edge >= rate / 2:
+        """The digital form, by the bilinear transform.
+
+        Each pole is warped by itself, since one warp for all would move the other edge by a tenth.
+        """
+        zeros, poles, _ = signal.tf2zpk(self.numerator, self.denominator)
+        highest = max(self.edges_hz[1], np.abs(poles).max() / (2 * math.pi))
+        if highest >= rate / 2:
             raise EegcapError(
-                f"the {self.name} filter reaches {edge:.3g} Hz, past half of the rate of "
+                f"the {self.name} filter reaches {highest:.3g} Hz, past half of the rate of "
                 f"{rate:g} samples a second: choose a lower band"
             )
-        warped_rate = math.pi * edge / math.tan(math.pi * edge / rate)
-        analogue = signal.tf2zpk(self.numerator, self.denominator)
-        return signal.zpk2sos(*signal.bilinear_zpk(*analogue, warped_rate))
+        angles = np.abs(poles) / (2 * rate)
+        zeros, poles, _ = signal.bilinear_zpk(zeros, poles * np.tan(angles) / angles, 1, rate)
+        at_centre = signal.freqz_zpk(zeros, poles, 1, [self.centre_hz], fs=rate)[1][0]
+        return signal.zpk2sos(zeros, poles, self.gain / abs(at_centre))
 
 
 def sallen_key(

@@ -66,7 +66,7 @@ def filter_recording(
         recording,
         **options,
         harmonics=harmonics,
-        reference=reference if reference == "average" else split_names(reference),
+        reference="average" if str(reference).lower() == "average" else split_names(reference),
         exclude=split_names(exclude),
         zero_phase=zero_phase,
     )

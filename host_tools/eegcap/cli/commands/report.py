@@ -60,9 +60,8 @@ def report(
     from eegcap.report.document import check_report_path
 
     check_report_path(out, overwrite)
-    if out.exists() and any(
-        out.samefile(each) for each in (source, eyes_open, eyes_closed) if each
-    ):
+    sources = [each for each in (source, eyes_open, eyes_closed) if each and each.exists()]
+    if out.exists() and any(map(out.samefile, sources)):
         raise EegcapError(f"{out} is the source itself: choose another name")
     recording = open_source(source, reading)
     options = Options(
