@@ -58,6 +58,19 @@ def test_a_discontinuous_edf_and_a_cut_one(tmp_path):
     assert "2 s to 3 s are missing" in eegcap.read(path).warnings[0]
 
 
+def test_one_signal_with_no_range_does_not_cost_the_others(tmp_path):
+    signals = [
+        edfio.EdfSignal(
+            np.ones(9), 9, label=label, physical_dimension="uV", physical_range=(0, top)
+        )
+        for label, top in (("Cz", 100), ("Aux", 77))
+    ]
+    (tmp_path / "a").write_bytes(edfio.Edf(signals).to_bytes().replace(b"77 ", b"0  "))
+    recording = eegcap.read(tmp_path / "a")
+    assert [each.unit for each in recording.channels] == ["µV", ""]
+    assert "no range for Aux" in recording.warnings[0]
+
+
 def test_a_cropped_fif_with_triggers_and_any_name(tmp_path):
     start, stim = datetime(2020, 1, 2, tzinfo=UTC), np.zeros(1000)
     stim[300:305] = 5

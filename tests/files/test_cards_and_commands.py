@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import eegcap
 from eegcap import EegcapError, cards, log
+from eegcap.check import calibrated
 from eegcap.cli import app
 from support.foreign import make_codes, make_recording, openbci_text
 
@@ -94,6 +95,18 @@ def test_export_one_or_all(card, tmp_path):
     with pytest.raises(EegcapError, match=r"b-2\.csv exists"):
         run("export", card, tmp_path / "b.csv", "--all")
     assert not (tmp_path / "b-1.csv").exists()
+
+
+@pytest.mark.parametrize("suffix", [".bdf", ".csv", ".fif"])
+def test_export_calibrated(tmp_path, suffix):
+    calibration = {"at_gain": [24, 12, 1], "offset": 300, "gain": 37}
+    recording = make_recording(metadata={"settings": {"calibration": calibration}})
+    log.write_log(recording, tmp_path / "a.EEG")
+    run("export", tmp_path / "a.EEG", tmp_path / f"a{suffix}", "--calibrated")
+    back, expected = eegcap.read(tmp_path / f"a{suffix}"), calibrated(recording).microvolts()
+    assert np.abs(expected - recording.microvolts()).max() > 1
+    assert np.abs(back.microvolts() - expected).max() < 0.01
+    assert suffix != ".bdf" or np.array_equal(back.codes(), recording.codes())
 
 
 def test_export_never_replaces_its_source(tmp_path):

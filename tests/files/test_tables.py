@@ -106,6 +106,7 @@ def test_rate_and_unit_from_the_file(read, text, rate, factor):
         (table("time,C3 (uV),C4 (uV)", lambda n: f"{n * 4},"), {}, "no unit.*--rate"),
         (table("time (s),C3 (uV),C4 (uV)", lambda n: f"{n // 9},"), {}, "even steps.*--rate"),
         (table("fs=100\ntime (s),C3 (uV),C4 (uV)", lambda n: f"{n / 250},"), {}, "100.*--rate"),
+        (table("EOG_H,EOG_V"), {"rate": 250}, "--unit"),
         ("12,5\n-3,25\n7,0\n", GIVEN, "--decimal"),
         ("C3;C4\n1.234;5\n2.345;6\n", GIVEN, "--decimal"),
         (table("C3,C4"), {**GIVEN, "columns": "Cz"}, "--columns"),
@@ -113,7 +114,7 @@ def test_rate_and_unit_from_the_file(read, text, rate, factor):
         (table("C3,C4").replace("-", "minus"), GIVEN, "is not a number"),
         ("#DIV/0!\n1\n2\n3\n", GIVEN, "line 1"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_is_ambiguous_or_wrong_names_the_remedy(read, text, options, named):
     with pytest.raises(EegcapError, match=named):
@@ -174,3 +175,14 @@ def test_limits_admit_what_they_state_and_refuse_more(read):
     ]:
         with pytest.raises(EegcapError, match=message):
             read(text, **GIVEN)
+
+
+def test_too_many_markers_or_gaps_are_refused(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_MARKERS", 20)
+    monkeypatch.setattr(limits, "MAX_GAPS", 20)
+    with pytest.raises(EegcapError, match="over 20 markers"):
+        read(table("C3,trigger"), **GIVEN)
+    with pytest.raises(EegcapError, match="over 20 times"):
+        read(table("Cz,C3,C4", lambda n: "," if n % 5 == 1 else "-1.5,"), **GIVEN)
+    with pytest.raises(EegcapError, match="over 7 days"):
+        read(table("time (s),C3,C4", lambda n: f"{n / 250 + 1e6 * (n > 200)},"), **GIVEN)

@@ -1,7 +1,7 @@
 """A recording as an MNE Raw, and FIF files through it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -61,6 +61,20 @@ def write_fif(recording: Recording, path: Path, written: Written, progress: Prog
     saved.rename(path)
 
 
+@dataclass(frozen=True)
+class _Times:
+    """Saving needs only the ends and the length of a Raw's times, which are 200 MB for 28 h."""
+
+    count: int
+    rate: float
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: int) -> float:
+        return range(self.count)[index] / self.rate
+
+
 class _LazyRaw(mne.io.BaseRaw):
     """Loads each buffer as MNE writes it."""
 
@@ -72,6 +86,10 @@ class _LazyRaw(mne.io.BaseRaw):
             buffer_size_sec=_BUFFER_SAMPLES / info["sfreq"],
             verbose="error",
         )
+
+    @property
+    def times(self) -> "_Times":
+        return _Times(int(self.n_times), self.info["sfreq"])
 
     def _read_segment_file(
         self, data: Any, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any

@@ -57,11 +57,6 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     ours = [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN]
     if notes := [n for n in range(3, len(keys)) if keys[n - 1 : n + 1] == ours]:
         columns.note = notes[-1]
-    elif not any(microvolts_per(unit or "") for unit in columns.units):
-        # With no voltage among them, brackets hold remarks and not units: "EEG (left)".
-        for index, title in enumerate(titles):
-            if (columns.units[index] or "").lower() not in _SECONDS_PER:
-                columns.names[index], columns.units[index] = title, None
     wanted = _chosen(file_name, chosen, columns.names) if chosen is not None else []
     left_out = []
     for index, key in enumerate(keys):
@@ -79,9 +74,20 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
         columns.channels = wanted
     elif left_out:
         columns.warnings.append(f"Left out, as not mostly numbers: {', '.join(left_out)}.")
+    if titles and columns.note is None:
+        _keep_remarks_in_names(columns, titles)
     if not columns.channels:
         raise EegcapError(f"{file_name} has no column that looks like a signal: pass --columns")
     return columns
+
+
+def _keep_remarks_in_names(columns: Columns, titles: list[str]) -> None:
+    """The ends of "EEG (left)" and of "EOG_H, EOG_V" are no units."""
+    units = [(columns.units[index] or "").lower() for index in columns.channels]
+    voltages = [unit for unit in units if microvolts_per(unit)]
+    if len(voltages) < len(units) and set(voltages) <= {"v"}:
+        for index in columns.channels:
+            columns.names[index], columns.units[index] = titles[index], None
 
 
 def _is_partly_numbers(grid: Grid, index: int) -> bool:
@@ -100,7 +106,7 @@ def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
     values = np.array(grid.column(index))
     steps = np.diff(values)
     judged = len(values) >= _LEAST_ROWS and len(grid.numeric) > 1
-    is_unix = is_unix_time(values[0]) and is_unix_time(values[-1]) and np.mean(steps >= 0) > 0.9
+    is_unix = is_unix_time(values[0]) and is_unix_time(values[-1])
     named_time = bool(_TIME.fullmatch(key))
     counts = judged and (np.mean(steps == 1) > 0.9 or np.mean(steps == 2) > 0.9)
     if counts and not named_time and (index == 0 or (key and _COUNTER.fullmatch(key))):

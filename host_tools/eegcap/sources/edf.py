@@ -125,13 +125,16 @@ def _recording(
         warnings.append(
             f"No unit is given for {', '.join(unitless)}: pass --unit if it is a voltage."
         )
+    channels = [_channel(header, each, options.unit) for each in signals]
+    if unscaled := [each.name for each in channels if each.rails is None]:
+        warnings.append(f"The header has no range for {', '.join(unscaled)}: values are unscaled.")
     start = header.start
     if start is not None and abs(notes.first_record) < MAX_GAP_SECONDS and 1 < start.year < 9999:
         start += timedelta(seconds=notes.first_record)
     return Recording(
         name=header.path.stem,
         rate=rate,
-        channels=[_channel(header, each, options.unit) for each in signals],
+        channels=channels,
         samples=samples,
         load=blank_gaps(timeline.spread(partial(_load, header, signals)), gaps),
         has_codes=True,
@@ -157,7 +160,7 @@ def _channel(header: Header, signal: Signal, default_unit: str | None) -> Channe
     low, high = (whole_number(path, fields, each) for each in ("digital_min", "digital_max"))
     bottom, top = (number(path, fields, each) for each in ("physical_min", "physical_max"))
     if low >= high or bottom == top:
-        raise damaged(path, f"{name} has an empty range")
+        return Channel(name, unit="", kind="misc")
     scale = (top - bottom) / (high - low)
     offset = bottom - low * scale
     unit = fields["unit"] or default_unit or ""

@@ -77,7 +77,7 @@ def read_head(path: Path) -> bytes:
 
 
 def _text_reader(text: TextFile, options: Options, tables: bool) -> Reader | None:
-    if physionet.is_header(text):
+    if physionet.is_header(text) or text.path.suffix == ".hea":
         return lambda: [physionet.read_wfdb(text, options)]
     if options.columns is None and openbci.is_openbci(text):
         return lambda: [openbci.read_openbci(text, options)]
