@@ -84,6 +84,23 @@ async def test_a_cut_without_a_duration_lasts_until_a_power_cycle():
         assert (await cap.report())["now_ns"] < 2e9
 
 
+@pytest.mark.parametrize("board", ["esp32", "feather_nrf52840"])
+@virtual_time
+async def test_a_scripted_ctrl_c_reaches_the_port(board):
+    async with sim.serve(replace(SHORT, board=board, faults=["ctrl-c@1"])) as cap:
+        assert "eegcap stopped" not in cap.console
+        await asyncio.sleep(3)
+        assert "eegcap stopped" in cap.console
+
+
+@virtual_time
+async def test_a_program_without_a_radio_is_served_too(tmp_path):
+    (tmp_path / "main.py").write_text("import time\nwhile True: time.sleep(1)")
+    async with sim.serve(replace(SHORT, flash=tmp_path)) as cap:
+        assert (cap.name, (await cap.report())["ended"]) == ("", None)
+    assert "KeyboardInterrupt" in cap.console
+
+
 @virtual_time
 async def test_a_key_that_the_user_holds_is_never_replaced_or_forgotten():
     keys.save_key("mine", key := keys.new_key())

@@ -256,7 +256,7 @@ async def measure_bias_drive(
                 judge(
                     "bias drive",
                     decibels > _BIAS_DB,
-                    f"{decibels:.1f} dB (over {_BIAS_DB}): {before:.1f}, then {after:.1f} µVpp",
+                    f"{decibels:z.1f} dB (over {_BIAS_DB}): {before:.1f}, then {after:.1f} µVpp",
                     "Check the bias electrode, and the parts between BIASOUT and BIASINV.",
                     values=values,
                     **_place(rig, row),

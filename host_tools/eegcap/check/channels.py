@@ -120,7 +120,7 @@ def signal_findings(rig: Rig, signals: Signals) -> list[Finding]:
             judge(
                 "test signal",
                 not remedy,
-                f"{step / 1e3:.3f} mV, {hertz:.2f} Hz, gain {error:+.2%}, offset {offset:+.1f} µV",
+                f"{step / 1e3:.3f} mV, {hertz:.2f} Hz, gain {error:+z.2%}, offset {offset:+.1f} µV",
                 remedy,
                 values={
                     "millivolts_pp": step / 1e3,

@@ -143,7 +143,7 @@ def _contact_findings(rig: Rig, leads: list[Lead], nominal: Phasors) -> list[Fin
         else:
             text = ohms_text(ohms[at])
             if not np.isnan(degrees[at]):
-                text += f" at {degrees[at]:+.1f}°"
+                text += f" at {degrees[at]:+z.1f}°"
             if np.isnan(calibration.error_24_na[lead.slot]):
                 bounded = np.isfinite(most[at])
                 top = f"to {ohms_text(most[at])}" if bounded else "or more"

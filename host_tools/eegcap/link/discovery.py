@@ -86,7 +86,8 @@ def not_in_reach(wanted: str | None, others: str = "") -> LinkError:
     if wanted and wanted.startswith(_VIRTUAL):
         return LinkError(
             f"no cap answers at {wanted}: check that `eegcap sim serve` is running and prints "
-            "this address, and close any other program that is connected to it"
+            "this address, close any other program that is connected to it, "
+            "and after using its REPL run `mpremote connect PATH reset`"
         )
     cause = f"{wanted} is not in reach" if wanted else "no cap is in reach"
     return LinkError(

@@ -21,6 +21,7 @@ from eegcap.sim.virtual_time import VirtualTimeLoop
 # Code that never touches the hardware never meets us either, and only a signal can stop it.
 _SIGNAL_AFTER_SECONDS = 2.0
 _PAUSE_SECONDS = 0.25
+_START_SECONDS = 10  # for a program that neither advertises nor ends
 
 
 class BoardProcess:
@@ -130,6 +131,8 @@ class BoardProcess:
         now = self._loop.time()
         # The board's time starts when its models are built, and stands still at the prompt.
         paused = self.main_ended.is_set() and now - self._last_met > _PAUSE_SECONDS
+        if self.origin is None:
+            self._loop.call_later(_START_SECONDS, self.started.set)
         if self.origin is None or paused:
             self.origin = now - time / 1e9
         if (wait := self.origin + time / 1e9 - now) > 0:
@@ -145,6 +148,8 @@ class BoardProcess:
                     future.set_result(json.loads(payload))
             elif kind == lockstep.INTERRUPT_KEY:
                 self._usb.set_interrupt_key(bool(number))
+            elif kind == lockstep.TYPE_CTRL_C:
+                self._usb.type(b"\x03")
             elif kind == lockstep.PROMPT:
                 self.started.set()
                 self.main_ended.set()

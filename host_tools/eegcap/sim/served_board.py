@@ -40,10 +40,7 @@ class ServedBoard:
     def inject(self, kind: str, argument: Any) -> None:
         if kind == "power-cut":
             self._off_ns = [argument]
-        if kind == "ctrl-c":
-            self.usb.type(b"\x03")
-        else:
-            self._process.send(lockstep.FAULT, json.dumps([kind, argument]).encode())
+        self._process.send(lockstep.FAULT, json.dumps([kind, argument]).encode())
 
     def loop_time(self, board_ns: int) -> float:
         if self._process.origin is None:

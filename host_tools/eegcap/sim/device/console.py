@@ -40,6 +40,7 @@ def main(config_path: str) -> None:
     os.unsetenv("HOME")  # or the prompt would keep its history in the user's folder
     world = build_world(config_path)
     sys.atexit(lambda: world.close("soft reset"))
+    world.press_ctrl_c = lambda: world.radio.tell_host(lockstep.TYPE_CTRL_C)
     _identify(world)
     __main__.__dict__.clear()
     __main__.__name__ = "__main__"

@@ -21,6 +21,7 @@ EVENT = 6  # a connection event in which the central was heard
 REPORTED = 7  # JSON
 PROMPT = 8  # main.py has ended, so the board's time may stand still from here on
 INTERRUPT_KEY = 9  # number: 1 if Ctrl-C interrupts, 0 if it is data
+TYPE_CTRL_C = 10  # a scripted fault, which only the host can put on the port
 
 # From the host.
 CONNECTED = 20
