@@ -18,7 +18,7 @@ _RAILED_SHARE = 0.05
 # All are µV RMS.
 _FLAT = 0.4  # shorted inputs give 0.14, and a quiet scalp several
 _NOISY = {"eeg": 150, "eog": 500, "ecg": 2000, "emg": 3000}
-_HUM = 10  # less is not worth a warning, however small the signal
+_HUM = 20  # as in the report: less is not worth a warning, however small the signal
 
 
 def analyse(

@@ -141,14 +141,13 @@ def _files_in(folder: Path, prefix: str) -> dict[str, Path]:
 
 
 def _plotting_library() -> dict[str, Path]:
-    try:
-        wheel = metadata.distribution("youplot")
-    except metadata.PackageNotFoundError:
-        raise EegcapError(
-            'the plotting library is not installed: in the eegcap folder, run pip install ".[view]"'
-        ) from None
-    names = ("uplot.iife.min.js", "uplot.min.css")
-    return {name: Path(str(wheel.locate_file(f"youplot/vendor/{name}"))) for name in names}
+    """The build adds uPlot, so an editable install has it in site-packages and not beside this."""
+    for installed in metadata.distributions(name="eegcap"):
+        if files := _files_in(Path(str(installed.locate_file("eegcap/view/uplot"))), ""):
+            return files
+    raise EegcapError(
+        'the plotting library is not installed: in the eegcap folder, run pip install ".[view]"'
+    )
 
 
 def _file_handler(path: Path) -> Handler:
