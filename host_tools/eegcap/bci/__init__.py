@@ -26,7 +26,6 @@ _HOMES = {
     "cut_trials": "trials",
     "decide": "live",
     "feedback_programme": "programme_file",
-    "forward_cues": "lsl",
     "load_model": "model",
     "load_programme": "programme_file",
     "programme_text": "programme_file",

@@ -2,15 +2,13 @@
 
 import asyncio
 import json
-import signal
 import sys
-from collections.abc import Coroutine
-from contextlib import AsyncExitStack, redirect_stdout, suppress
+from contextlib import AsyncExitStack, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from eegcap import bci, link
+from eegcap import bci, bridges, link
 from eegcap.cli.terminal import note, printable
 from eegcap.cli.view_options import announce
 from eegcap.errors import EegcapError
@@ -20,6 +18,7 @@ if TYPE_CHECKING:
     from eegcap.bci.programme import Programme
 
 _PATIENCE_SECONDS = 600  # the card records on, so markers are worth keeping for the cap's return
+_FIND_SECONDS = 10
 
 
 class PageOptions(NamedTuple):
@@ -27,14 +26,6 @@ class PageOptions(NamedTuple):
     seed: int | None
     port: int
     browser: bool
-
-
-def until_interrupted(session: Coroutine[Any, Any, None]) -> None:
-    """Ctrl-C and `kill` cancel the session, so that it ends in order."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with suppress(KeyboardInterrupt):
-        asyncio.run(session)
 
 
 async def run(address: str | None, page: PageOptions, out: Path | None, overwrite: bool) -> None:
@@ -108,7 +99,10 @@ async def live(
                 if decided == count:
                     return
 
-        work = [report()] if cues_from is None else [report(), bci.forward_cues(cap, cues_from)]
+        work = [report()]
+        if cues_from is not None:
+            cues = bridges.record_markers([cap], cues_from, timeout=_FIND_SECONDS, notify=note)
+            work.append(cues)
         tasks = [asyncio.create_task(each) for each in work]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -1,5 +1,6 @@
 """What the commands for a cap share."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -13,6 +14,20 @@ CapOption = Annotated[
         help="A name, an address or sim://127.0.0.1:PORT. Optional with one cap in reach.",
     ),
 ]
+CapsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--cap",
+        metavar="CAP",
+        help="A name, an address or sim://127.0.0.1:PORT. Repeat it for several caps. "
+        "Optional with one cap in reach, or with $EEGCAP_CAP.",
+    ),
+]
+
+
+def chosen_caps(caps: list[str] | None) -> list[str | None]:
+    """Typer would split the variable at each space, and a cap's name may hold one."""
+    return [*caps] if caps else [os.environ.get("EEGCAP_CAP") or None]
 
 
 def duration(seconds: float) -> str:

@@ -8,6 +8,7 @@ import typer
 from eegcap import bci
 from eegcap.cli.cap_options import CapOption
 from eegcap.cli.saving import OutputArgument, check_saving, save
+from eegcap.cli.interrupts import until_interrupted
 from eegcap.cli.source_options import SourceOptions, open_numbered, source_options
 from eegcap.cli.terminal import (
     JsonOption,
@@ -64,7 +65,7 @@ def run(
     if out:
         check_request(out, None, overwrite)
     page = bci_sessions.PageOptions(chosen, seed, port, browser)
-    bci_sessions.until_interrupted(bci_sessions.run(cap, page, out, overwrite))
+    until_interrupted(bci_sessions.run(cap, page, out, overwrite))
 
 
 @commands.command("programme")
@@ -134,7 +135,7 @@ def live(
     if loaded.training.get("above_chance") is False:
         note("warning: In training, this model was no better than chance.")
     options = bci_sessions.PageOptions(shown, seed, port, browser) if page else None
-    bci_sessions.until_interrupted(
+    until_interrupted(
         bci_sessions.live(
             cap, loaded, rule, options, cues_from, lsl=lsl, json_lines=json_lines, count=count
         )

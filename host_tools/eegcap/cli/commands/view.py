@@ -1,6 +1,5 @@
 """`eegcap view`."""
 
-import os
 import signal
 import sys
 from contextlib import AsyncExitStack, suppress
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eegcap.cli.cap_options import CapsOption, chosen_caps
 from eegcap.cli.source_options import SourceOptions, open_numbered, open_source, source_options
 from eegcap.cli.terminal import note
 from eegcap.cli.view_options import BrowserOption, PortOption, announce
@@ -29,15 +29,7 @@ def view(
         Path | None,
         typer.Argument(metavar="[SOURCE]", help="A recording to scroll through, instead of a cap."),
     ] = None,
-    caps: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--cap",
-            metavar="CAP",
-            help="A name, an address or sim://127.0.0.1:PORT. Repeat it for several caps. "
-            "Optional with one cap in reach.",
-        ),
-    ] = None,
+    caps: CapsOption = None,
     virtual: Annotated[
         bool, typer.Option("--virtual", help="Start a virtual cap, which replays SOURCE if given.")
     ] = False,
@@ -73,9 +65,7 @@ def view(
         setup = Setup(input=source and open_source(source, reading), repeat=True)
     elif source:
         recordings = list(open_numbered(source, reading).values())
-    wanted: list[str | None] = list(dict.fromkeys(caps or []))
-    if not (wanted or recordings or setup):
-        wanted = [os.environ.get("EEGCAP_CAP") or None]
+    wanted = chosen_caps(caps) if caps or not (recordings or setup) else []
     options = {
         "port": port,
         "listen": (address or "0.0.0.0") if listen else None,
@@ -95,7 +85,7 @@ async def _show(
 ) -> None:
     import asyncio
 
-    from eegcap import link, sim
+    from eegcap import group, sim
     from eegcap.view import serve
 
     task = asyncio.current_task()
@@ -105,7 +95,7 @@ async def _show(
     async with AsyncExitStack() as stack:
         if setup:
             caps = [*caps, (await stack.enter_async_context(sim.serve(setup))).address]
-        connected = [await stack.enter_async_context(link.connect(each)) for each in caps]
+        connected = await stack.enter_async_context(group.connect(caps)) if caps else []
         viewer = await stack.enter_async_context(serve([*recordings, *connected], **options))
         announce(viewer, browser)
         note("Press Ctrl-C to close the viewer.")

@@ -1,0 +1,180 @@
+"""Runs the bridges of one or more caps."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from typing import Any
+
+from eegcap import link
+from eegcap.bridges.cyton import Cyton
+from eegcap.bridges.cyton_commands import BOARD_CHANNELS
+from eegcap.bridges.lsl_library import import_pylsl
+from eegcap.bridges.lsl_markers import record_markers
+from eegcap.bridges.lsl_outlets import LslOutlets, marker_stream_name
+from eegcap.bridges.serial_ports import NullModem, Port, PseudoTerminal, check_pseudo_terminals
+from eegcap.errors import EegcapError, import_extra, require_range
+
+Notify = Callable[[str], None]
+
+_FAULTS = ("chip", "card", "error")
+
+
+class Bridges:
+    """Made by `serve`. Its dictionaries go by the cap's name, in the order of the caps."""
+
+    def __init__(self) -> None:
+        self.lsl_streams: dict[str, tuple[str, str]] = {}  # the names of signal and markers
+        self.serial_ports: dict[str, str] = {}
+        self.board_ids: dict[str, int] = {}  # BrainFlow's: 0 for a Cyton, 2 with a Daisy
+        self._tasks: list[asyncio.Task[None]] = []
+        self._caps_left = 0
+
+    async def wait(self) -> None:
+        """Until cancelled. It raises if a bridge fails, or the link of every cap does for good."""
+        while True:
+            running = [task for task in self._tasks if not (task.done() and task.result() is None)]
+            await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.append(asyncio.create_task(work))
+
+    async def _close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _follow(
+        self, stream: link.Stream, sinks: Sequence[LslOutlets | Cyton], notify: Notify
+    ) -> None:
+        try:
+            async for item in stream:
+                if news := _news(item):
+                    notify(news)
+                for sink in sinks:
+                    await sink.take(item)
+        except EegcapError as error:
+            self._caps_left -= 1
+            if not self._caps_left:
+                raise
+            notify(f"warning: its streams have ended, and the other caps go on: {error}")
+
+
+def check_request(
+    caps: int,
+    *,
+    lsl: bool,
+    cyton: bool,
+    markers_from: Sequence[str],
+    serial: Sequence[str],
+    daisy: bool | None,
+    max_wait: float,
+) -> None:
+    """Refuse, before the search for a cap, what `serve` would."""
+    if not (lsl or cyton):
+        raise EegcapError("there is nowhere to stream to: pass --lsl, --cyton or both")
+    if not cyton and (serial or daisy is not None):
+        raise EegcapError("--serial, --daisy and --no-daisy are for a Cyton's port: add --cyton")
+    if not caps:
+        raise EegcapError("there is no cap to stream: pass at least one")
+    require_range("the time to wait for missed samples", max_wait, 0, 1e9, "s")
+    if lsl or markers_from:
+        import_pylsl()
+    if serial:
+        if len(serial) != caps:
+            raise EegcapError(f"each cap needs a port of its own: pass {caps} x --serial")
+        import_extra("serial", "serial")
+    elif cyton:
+        check_pseudo_terminals()
+
+
+@asynccontextmanager
+async def serve(
+    caps: Sequence[link.Cap],
+    *,
+    lsl: bool = False,
+    cyton: bool = False,
+    markers_from: Sequence[str] = (),
+    serial: Sequence[str] = (),
+    daisy: bool | None = None,
+    max_wait: float = 30,
+    notify: Notify = lambda text: None,
+) -> AsyncIterator[Bridges]:
+    """Give each cap LSL outlets, a Cyton's serial port, or both. A recording starts if none runs.
+
+    The LSL streams named in `markers_from` are logged on every cap. `serial` names a port for
+    each cap, in place of new pseudo-terminals. By default, a cap of 16 channels has a `daisy`.
+    Samples go out in order: later ones wait up to `max_wait` seconds for those that were missed.
+    """
+    markers_from = [markers_from] if isinstance(markers_from, str) else markers_from
+    check_request(
+        len(caps),
+        lsl=lsl,
+        cyton=cyton,
+        markers_from=markers_from,
+        serial=serial,
+        daisy=daisy,
+        max_wait=max_wait,
+    )
+    _check_names(caps, markers_from)
+    bridges = Bridges()
+    bridges._caps_left = len(caps)
+    async with AsyncExitStack() as stack:
+        # Closed last, when nothing uses them.
+        ports = [_open_port(stack, path) for path in serial or [""] * len(caps) if cyton]
+        streams = await stack.enter_async_context(AsyncExitStack())
+        stack.push_async_callback(bridges._close)
+        for index, cap in enumerate(caps):
+            tell = partial(_about, cap, notify) if len(caps) > 1 else notify
+            status = await cap.status()
+            for fault in filter(None, (status.chip_fault, status.card_fault)):
+                tell(f"warning: {fault}")
+            sinks: list[LslOutlets | Cyton] = []
+            if cyton:
+                fitted = status.channels > BOARD_CHANNELS if daisy is None else daisy
+                sinks.append(board := Cyton(cap, await cap.config(), ports[index], fitted, tell))
+                for duty in board.duties():
+                    bridges._spawn(duty)
+                bridges.serial_ports[cap.name] = ports[index].path
+                bridges.board_ids[cap.name] = 2 if fitted else 0
+            if lsl:
+                sinks.append(outlets := LslOutlets(cap, tell))
+                streams.callback(outlets.close)
+                bridges.lsl_streams[cap.name] = cap.name, marker_stream_name(cap)
+            stream = await streams.enter_async_context(cap.stream(ordered=True, max_wait=max_wait))
+            bridges._spawn(bridges._follow(stream, sinks, tell))
+        for name in dict.fromkeys(markers_from):
+            bridges._spawn(record_markers(caps, name, notify=notify))
+        yield bridges
+
+
+def _check_names(caps: Sequence[link.Cap], markers_from: Sequence[str]) -> None:
+    names = [cap.name for cap in caps]
+    for cap in caps:
+        if names.count(cap.name) > 1:
+            raise EegcapError(f"two caps are called {cap.name}: rename one with `eegcap deploy`")
+        if (own := marker_stream_name(cap)) in markers_from:
+            raise EegcapError(f"{own} is the cap's own stream: name another program's")
+
+
+def _open_port(stack: AsyncExitStack, path: str) -> Port:
+    port: Port = NullModem(path) if path else PseudoTerminal()
+    stack.callback(port.close)
+    return port
+
+
+def _about(cap: link.Cap, notify: Notify, text: str) -> None:
+    notify(f"{cap.name}: {text}")
+
+
+def _news(item: link.Item) -> str | None:
+    if isinstance(item, link.LinkState):
+        lost = "The connection is lost. What is missed will be fetched when it is back."
+        return "Connected again." if item.connected else lost
+    if isinstance(item, link.Lost):
+        at = item.first / item.segment.rate
+        return f"warning: {item.count:,} samples at {at:.1f} s are missing because {item.cause}."
+    if isinstance(item, link.LiveEvent) and item.event.kind in (*_FAULTS, "end"):
+        lead = "The cap's recording has ended" if item.event.kind == "end" else "warning"
+        return f"{lead}: {item.event.text}"
+    return None
