@@ -3,6 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from sklearn.base import clone
 from sklearn.covariance import ledoit_wolf
@@ -11,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegcap import EegcapError, bci
+from eegcap import EegcapError, Event, Recording, bci
 from eegcap.bci.classifiers import lda
 from eegcap.bci.validation import bits_per_minute, make_folds
 from support.imagery import (
@@ -89,8 +91,42 @@ def test_offsets_drift_and_mains_do_not_matter():
     seconds = np.arange(clean.samples) / clean.rate
     sizes = np.random.default_rng(0).uniform(-1, 1, (3, 8, 1))
     hum = 500 * np.sin(2 * np.pi * 50.05 * seconds)
-    dirty = plus(clean, 50_000 * sizes[0] + 20 * sizes[1] * seconds + sizes[2] * hum)
+    settling = 20_000 * np.exp(-seconds / 60)  # 330 µV a second at first, as on a real ADS1299
+    dirty = plus(clean, 50_000 * sizes[0] + sizes[1] * settling + sizes[2] * hum)
     assert np.corrcoef(trained(clean).scores, trained(dirty).scores)[0, 1] > 0.99
+
+
+def test_a_model_survives_another_sessions_drift():
+    model, later = trained(imagery(effect=10)).model, imagery(20, effect=10, seed=1)
+    slopes = np.random.default_rng(0).uniform(-300, 300, (8, 1))
+    drifting = plus(later, slopes * np.arange(later.samples) / later.rate)
+    scores = [
+        model.scores(bci.cut_trials([each], CLASSES).microvolts) for each in (later, drifting)
+    ]
+    assert scores[1] == pytest.approx(scores[0], abs=0.02)
+
+
+@settings(max_examples=15)
+@given(
+    rate=st.sampled_from([64, 100, 128, 173.61, 256, 512]),
+    names=st.lists(st.sampled_from(["C3", "C4", "Cz", "Fp1", "EOG", "7"]), min_size=1, unique=True),
+    sizes=st.lists(st.integers(1, 14), max_size=3),
+    seconds=st.sampled_from([0.5, 1, 2.3]),
+    method=st.sampled_from(["combined", "combined", "csp", "tangent", "paper"]),
+    averaged=st.booleans(),
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_any_rate_montage_and_runs_give_a_result(rate, names, sizes, seconds, method, averaged):
+    random, runs = np.random.default_rng(0), []
+    for size in [10, *sizes]:
+        values = random.normal(0, 10, (len(names), round(rate * (4 * size + 1))))
+        values -= values.mean(0) * (averaged and len(names) > 1)
+        cues = [Event(round(rate * (4 * n + 1)), "marker", CLASSES[n % 2]) for n in range(size)]
+        runs.append(Recording.from_array(values, rate, names, events=cues))
+    trials = bci.cut_trials(runs, CLASSES, seconds=seconds)
+    result = bci.train(trials, method=method, compare=False)
+    assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["trials"] == 10 + sum(sizes)
+    assert np.isfinite(result.model.scores(trials.microvolts)).all()
 
 
 @pytest.mark.parametrize("channels", [None, ["C3", "C4", "P3", "P4"]])

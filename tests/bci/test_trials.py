@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from eegcap import EegcapError, Event, Gap, bci
+from eegcap.bci import names
 from eegcap.bci.validation import make_folds
 from eegcap.recording import CODE_RANGE
 from support.imagery import CLASSES, cues_of, imagery, with_codes
@@ -17,6 +18,15 @@ def test_a_trial_is_the_recordings_own_samples_around_its_cue():
     assert trials.classes[trials.labels[7]] == cue.text
     expected = recording.microvolts(cue.sample - 200, cue.sample + 250)[[3, 2]]
     assert np.array_equal(trials.microvolts[7], expected)
+
+
+@pytest.mark.parametrize("label", ["{}..", "EEG {}-REF", "EEG-{}", "EEG:{}", "{}-LE", "{}-A2"])
+def test_channels_are_found_as_other_systems_label_them(label):
+    recording = imagery(10)
+    channels = [replace(each, name=label.format(each.name)) for each in recording.channels]
+    trials = bci.cut_trials([replace(recording, channels=channels)], CLASSES, channels=["C4", "C3"])
+    assert names.mirror_pairs(trials.channels) == [(1, 0)]
+    assert len(trials.eye_channels) == 2
 
 
 def test_spoilt_trials_are_dropped_and_counted():

@@ -20,6 +20,7 @@ SPECTRUM_TOP_HZ = 40.0
 PAPER_BANDS = ((1, 4), (4, 8), (8, 10), (10, 12), (12, 18), (18, 40), (40, 100))
 PAPER_KINDS = ("series", "spectrum", "bands", "fourier")
 KINDS = (*PAPER_KINDS, "covariance")
+_DRIFT_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
 _POWER_FLOOR = 1e-12  # keeps the logarithm of a silent channel finite
 _COVARIANCE_SHRINKAGE = 1e-3  # an average reference would leave the matrix singular
 
@@ -40,7 +41,7 @@ class Features:
 
 
 class FeatureBank:
-    """Trials (trials, channels, samples) in µV, freed of offset and mains, and their features."""
+    """Trials (trials, channels, samples) in µV, without drift or mains, and their features."""
 
     def __init__(self, trials: Array, rate: float, lead: float = LEAD_SECONDS) -> None:
         self.rate = rate
@@ -105,12 +106,23 @@ def log_variances(covariances: Array, filters: Array) -> Array:
 
 def _clean(trials: Array, rate: float, cue: int) -> Array:
     # Filters run forwards only: they settle in the lead, and leave no edge at the trial's end.
-    cleaned = trials - trials[..., :1]
+    cleaned = _without_drift(trials - trials[..., :1], rate)
     if len(notches := _mains_notches(rate)):
         cleaned = signal.sosfilt(notches, cleaned)
     baseline = cleaned[..., max(cue - round(BASELINE_SECONDS * rate), 0) : max(cue, 1)]
     cleaned -= baseline.mean(-1, keepdims=True)
     return cleaned
+
+
+def _without_drift(trials: Array, rate: float) -> Array:
+    """Less the slope from each trial's start to its end, where a cue's response is least.
+
+    DC-coupled electrodes drift by some 100 µV a second, and differently in each session. A
+    high-pass filter gentle enough for slow waves would not settle within a trial.
+    """
+    width, samples = round(_DRIFT_SECONDS * rate), trials.shape[-1]
+    rise = (trials[..., -width:] - trials[..., :width]).mean(-1, keepdims=True)
+    return trials - rise * (np.arange(samples) / (samples - width))
 
 
 @lru_cache

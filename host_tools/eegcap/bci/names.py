@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 
 _NUMBERED = re.compile(r"(fp|af|f|ft|fc|c|t|tp|cp|p|po|o)(\d+)")
 _NEAR_EYES = re.compile(r"fp[z12]|af(z|\d+)|ft?(7|8|9|10)|.*eog.*")
+_DECORATION = re.compile(r"^eeg[\s:_-]+|-ref$|(?<=[\dz])-(le|re|ar|avg|car|[am][12])$")
 MOST_LISTED = 80
 
 
 def plain(name: str) -> str:
-    """The name without case, padding dots or the "EEG" and "-REF" that EDF files add."""
-    return re.sub(r"^eeg\s+|-ref$", "", name.strip(". ").casefold()).strip(". ")
+    """The name without case, padding dots, or the "EEG" and the reference that EDF files add."""
+    return _DECORATION.sub("", name.strip(". ").casefold()).strip(". ")
 
 
 def find(name: str, names: Sequence[str]) -> int | None:
