@@ -9,7 +9,7 @@ from eegcap.cards.layout import SECTOR_BYTES, open_image
 from eegcap.cards.survey import CHUNK_SECTORS, Run, Survey
 from eegcap.errors import EegcapError
 from eegcap.log.blocks import MAX_BLOCK_BYTES, DamagedBlock, Header, NewerLog, block_size
-from eegcap.log.decoder import NoteDecoder
+from eegcap.log.decoder import BlockDecoder
 from eegcap.log.samples import is_well_formed
 from eegcap.output import Progress, atomic_output, check_output, no_progress
 from eegcap_fw import log_format
@@ -120,7 +120,7 @@ def _write(blocks: Iterator[bytes], path: Path, overwrite: bool) -> RecoveredLog
                     first, last, size = first or header, block, size + len(block)
         if first is None:
             raise DamagedBlock(f"nothing that is left of recording {path.stem} can be read")
-    decoder = NoteDecoder()
+    decoder = BlockDecoder()
     decoder.feed(last)
     span = (Header.parse(last).sector - first.sector) * SECTOR_BYTES + len(last)
     return RecoveredLog(

@@ -41,7 +41,8 @@ STATE_WORDS = 24
 _WARM_FRAMES = ORDER + 1
 _RESET_FRAMES = 5
 _PLAIN_ZEROS = 6
-_ZEROS = tuple(_PLAIN_ZEROS - bits.bit_length() for bits in range(1 << _PLAIN_ZEROS))
+# Bytes, because numba would copy a tuple for each look-up.
+_ZEROS = bytes(_PLAIN_ZEROS - bits.bit_length() for bits in range(1 << _PLAIN_ZEROS))
 _INDEX = (1 << 40) - 1  # masking an index shows numba that it is not negative, which is faster
 
 
@@ -198,6 +199,33 @@ def unpack_blocks(
     return len(starts)
 
 
+def find_notes(
+    data: Buffer, at: int, end: int, channels: int, state: Buffer, errors: Buffer, found: Buffer
+) -> tuple[int, int]:
+    """Put each note's position, and the frames before it, in `found`. Returns (notes, frames).
+
+    A packed record states no length, so this steps over its codes. `notes` may be MALFORMED.
+    """
+    notes, done, age = 0, 0, -1
+    while 0 <= at < end and data[at] != TAG_END:
+        tag, size = data[at], payload_bytes(data, at, channels)
+        frames = tag & MAX_RECORD_FRAMES if tag > TAG_STORED else 0
+        if size < 0 or at + 1 + size > end or (tag > TAG_PACKED and age < 0):
+            return MALFORMED, done
+        if tag > TAG_PACKED:
+            at = read_errors(data, at + 1, end, frames, channels, age, state, errors)
+            age += frames
+        elif tag == TAG_PREDICTOR:
+            at, age = read_predictor(data, at + 1, channels, state), 0
+        else:
+            if not frames:
+                found[2 * notes], found[2 * notes + 1] = at, done
+                notes += 1
+            at += 1 + size
+        done += frames
+    return (notes if at >= 0 else MALFORMED), done
+
+
 def pack_records(
     codes: Buffer, frames: int, channels: int, record_frames: int, state: Buffer,
     data: Buffer, limit: int,
@@ -305,6 +333,11 @@ class Engine:
 
     def __init__(self, free_samples: int = 400_000) -> None:
         self._free_samples = free_samples
+
+    def expect(self, samples: int) -> None:
+        """Work on so many samples is coming, in pieces."""
+        if samples > self._free_samples:
+            self._free_samples = -1
 
     def choose(self, function: Callable[..., Any], samples: int) -> Callable[..., Any]:
         """`function` in the form that suits work on so many samples."""

@@ -3,7 +3,6 @@
 import json
 import math
 from array import array
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,8 +61,6 @@ class BlockDecoder:
         self._age = -1  # packed frames since the predictor record
         self._state = array("q", bytes(8 * fmt.MAX_CHANNELS * coding.STATE_WORDS))
         self._errors = array("q", bytes(8 * fmt.MAX_CHANNELS * fmt.MAX_RECORD_FRAMES))
-        self._read_errors: Callable[..., int] = coding.read_errors
-        self._wants_frames = True
 
     def feed(self, data: bytes | bytearray) -> list[Record]:
         """Raises DamagedBlock if the bytes can't be a block's."""
@@ -112,7 +109,8 @@ class BlockDecoder:
                 after, self._age = coding.read_predictor(data, at + 1, channels, self._state), 0
             else:
                 after = at + 1 + payload
-                records.append(self._read_note(data[at], data[at + 1 : after]))
+                records.append(note := read_note(data[at], data[at + 1 : after], self.next_sample))
+                self.next_sample += note.count if isinstance(note, Skipped) else 0
             if after == coding.CUT and not size:
                 break
             if after < 0:
@@ -127,46 +125,38 @@ class BlockDecoder:
         codes = [0] * (channels * frames)
         if data[at] < fmt.TAG_PACKED:
             after = at + 1 + 3 * len(codes)
-            if self._wants_frames:
-                coding.read_stored(data, at + 1, frames, channels, codes, 0, frames)
+            coding.read_stored(data, at + 1, frames, channels, codes, 0, frames)
         elif self._age < 0:
             return coding.MALFORMED
         else:
             state, age, errors = self._state[:], self._age, self._errors
-            after = self._read_errors(data, at + 1, end, frames, channels, age, state, errors)
+            after = coding.read_errors(data, at + 1, end, frames, channels, age, state, errors)
             if after < 0:
                 return after
-            if self._wants_frames:
-                coding.restore_codes(errors, frames, channels, age, state, codes, 0, frames)
+            coding.restore_codes(errors, frames, channels, age, state, codes, 0, frames)
             self._state, self._age = state, age + frames
-        if self._wants_frames:
-            records.append(Frames(self.next_sample, np.array(codes, np.int32).reshape(-1, frames)))
+        records.append(Frames(self.next_sample, np.array(codes, np.int32).reshape(-1, frames)))
         self._frames += frames
         self.next_sample += frames
         return after
 
-    def _read_note(self, tag: int, payload: bytes) -> Record:
-        sample = self.next_sample
-        if tag == fmt.TAG_GAP:
-            self.next_sample += little(payload[:4])
-            cause = fmt.GAP_CAUSES.get(payload[4], f"cause {payload[4]}")
-            return Skipped(sample, self.next_sample - sample, cause)
-        if tag == fmt.TAG_STATUS:
-            words = [int.from_bytes(payload[at : at + 3]) for at in range(0, len(payload), 3)]
-            return Status(sample, _ones(words, 12, 8), _ones(words, 4, 8), _ones(words, 0, 4))
-        if tag == fmt.TAG_BATTERY:
-            volts = little(payload) / 1000
-            return Event(sample, "battery", f"{volts:.2f} V", data={"volts": volts})
-        return _parse_event(little(payload[:6]), payload[8:])
+
+def read_note(tag: int, payload: bytes, sample: int) -> Skipped | Status | Event:
+    """A record that holds no samples. `sample` is the index that the block has reached."""
+    if tag == fmt.TAG_GAP:
+        cause = fmt.GAP_CAUSES.get(payload[4], f"cause {payload[4]}")
+        return Skipped(sample, little(payload[:4]), cause)
+    if tag == fmt.TAG_STATUS:
+        return read_status(payload, sample)
+    if tag == fmt.TAG_BATTERY:
+        volts = little(payload) / 1000
+        return Event(sample, "battery", f"{volts:.2f} V", data={"volts": volts})
+    return _parse_event(little(payload[:6]), payload[8:])
 
 
-class NoteDecoder(BlockDecoder):
-    """Steps over the samples, with a form of `coding.read_errors`."""
-
-    def __init__(self, read_errors: Callable[..., int] = coding.read_errors) -> None:
-        super().__init__()
-        self._wants_frames = False
-        self._read_errors = read_errors
+def read_status(payload: bytes, sample: int) -> Status:
+    words = [int.from_bytes(payload[at : at + 3]) for at in range(0, len(payload), 3)]
+    return Status(sample, _ones(words, 12, 8), _ones(words, 4, 8), _ones(words, 0, 4))
 
 
 def decode_block(block: bytes) -> tuple[Header, list[Record]]:

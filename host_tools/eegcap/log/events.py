@@ -1,8 +1,7 @@
-"""What a recording's events and status records say about it."""
+"""What a recording's events say about it."""
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from itertools import groupby
 from typing import Any
 
 from eegcap.log.blocks import Header
@@ -10,7 +9,6 @@ from eegcap.log.decoder import Status, plain_text
 from eegcap.recording import Channel, Event
 
 _KINDS = ("eeg", "ecg", "emg", "eog", "misc")
-_SIDES = ("positive", "negative", "gpio")
 _RATE_TOLERANCE = 0.1  # far beyond the chip's oscillator
 
 
@@ -77,48 +75,6 @@ def lead_off_event(status: Status, channels: Sequence[Channel]) -> Event:
     names += [f"{channels[number - 1].name} negative" for number in negative]
     text = f"off: {', '.join(names)}" if names else "all electrodes are on"
     return Event(status.sample, "lead_off", text, data={"positive": positive, "negative": negative})
-
-
-class StatusHistory:
-    """Turns status records into `lead_off` and `gpio` events.
-
-    A loose electrode flickers with the mains, so it stays off across up to `join` samples.
-    """
-
-    def __init__(self, join: int) -> None:
-        self._join = join
-        self._set: set[tuple[str, int]] = set()
-        self._edges: dict[tuple[str, int], list[int]] = {}  # set, cleared, set, ...
-
-    def update(self, status: Status) -> None:
-        now = {(side, number) for side in _SIDES for number in getattr(status, side)}
-        for key in self._set ^ now:
-            edges = self._edges.setdefault(key, [])
-            join = self._join if key in now and key[0] != "gpio" else 0
-            if edges and status.sample - edges[-1] <= join:
-                edges.pop()
-            else:
-                edges.append(status.sample)
-        self._set = now
-
-    def events(self, channels: Sequence[Channel], end: int) -> list[Event]:
-        changes = sorted(
-            (at, key) for key, edges in self._edges.items() for at in edges if at < end
-        )
-        events = []
-        now: set[tuple[str, int]] = set()
-        for sample, group in groupby(changes, key=lambda change: change[0]):
-            changed = {key for _, key in group}
-            now ^= changed
-            status = Status(
-                sample, *(tuple(sorted(n for s, n in now if s == side)) for side in _SIDES)
-            )
-            if any(side != "gpio" for side, _ in changed):
-                events.append(lead_off_event(status, channels))
-            if any(side == "gpio" for side, _ in changed):
-                text = f"high: {', '.join(map(str, status.gpio)) or 'none'}"
-                events.append(Event(sample, "gpio", text, data={"high": list(status.gpio)}))
-        return events
 
 
 def _number(value: object, low: float, high: float) -> float | None:

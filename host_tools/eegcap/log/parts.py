@@ -5,20 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eegcap.log import coding
-from eegcap.log.blocks import DamagedBlock, Header
-from eegcap.log.decoder import NoteDecoder, Skipped, Status
+from eegcap.log.blocks import MAX_BLOCK_BYTES, DamagedBlock, Header, block_size
+from eegcap.log.decoder import Skipped, read_note
 from eegcap.log.scan import Blocks, LogFile, Scan
+from eegcap.log.status import StatusHistory
 from eegcap.recording import Event
 from eegcap_fw import log_format as fmt
+
+_STEPPING_SPEED = 3  # of stepping over codes, to that of unpacking them
 
 
 @dataclass
 class Notes:
     """Those of one block."""
 
-    skipped: list[Skipped]
-    statuses: list[Status]
-    events: list[Event]
+    skipped: list[Skipped] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Part:
     file: LogFile
     blocks: Blocks  # the cap's
     host_bytes: int
+    statuses: StatusHistory
     notes: dict[int, Notes] = field(default_factory=dict)  # by offset
     host_events: list[Event] = field(default_factory=list)
     damaged: list[tuple[int, int]] = field(default_factory=list)  # start and stop in the file
@@ -35,6 +38,12 @@ class Part:
     def find(self, kind: str) -> list[Event]:
         events = [event for notes in self.notes.values() for event in notes.events]
         return [event for event in events + self.host_events if event.kind == kind]
+
+
+def work_for_notes(header: Header, blocks: Blocks) -> int:
+    """What it takes to read these blocks' notes, in the unit of `coding.ENGINE`."""
+    frames = blocks["frames"][blocks["flags"] & fmt.FLAG_NOTES > 0]
+    return int(frames.sum()) * header.channels // _STEPPING_SPEED
 
 
 def parts_of(file: LogFile, scan: Scan) -> list[Part]:
@@ -83,31 +92,64 @@ def _extent(part: Part) -> tuple[int, int]:
 
 def _read_part(file: LogFile, header: Header, blocks: Blocks) -> Part:
     usable = blocks["sector"] != fmt.HOST_SECTOR
-    part = Part(header, file, blocks, int(blocks["size"][~usable].sum()))
+    part = Part(header, file, blocks, int(blocks["size"][~usable].sum()), StatusHistory(header))
     noted = np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES)
-    # A packed record states no length, so notes are found by stepping over its codes.
-    samples = int(blocks["frames"][noted].sum()) * header.channels
-    read_errors = coding.ENGINE.choose(coding.read_errors, samples // 3)
+    reader = _NoteReader(header.channels, work_for_notes(header, blocks), part.statuses)
     with file.open() as stream:
-        for index, (offset, size) in zip(
-            noted, blocks[noted][["offset", "size"]].tolist(), strict=True
-        ):
+        for index in noted:
+            offset, size, first, frames = blocks[["offset", "size", "first", "frames"]][
+                index
+            ].item()
             stream.seek(offset)
             try:
-                records = NoteDecoder(read_errors).feed(stream.read(size))
+                notes = reader.read(stream.read(size), first, frames)
             except DamagedBlock:
                 part.damaged.append((offset, offset + size))
                 usable[index] = False
                 continue
-            events = [each for each in records if isinstance(each, Event)]
-            if usable[index]:
-                part.notes[offset] = Notes(
-                    [each for each in records if isinstance(each, Skipped)],
-                    [each for each in records if isinstance(each, Status)],
-                    events,
-                )
-            else:
-                part.host_events += events
-                part.notes[offset] = Notes([], [], [])
-    part.blocks = blocks[usable]
+            if not usable[index]:
+                part.host_events += notes.events
+                part.notes[offset] = Notes()
+            elif notes.skipped or notes.events:
+                part.notes[offset] = notes
+    part.blocks = blocks if usable.all() else blocks[usable]
     return part
+
+
+class _NoteReader:
+    def __init__(self, channels: int, work: int, statuses: StatusHistory) -> None:
+        self._channels, self._statuses = channels, statuses
+        self._find = coding.ENGINE.choose(coding.find_notes, work)
+        self._state = np.zeros(channels * coding.STATE_WORDS, np.int64)
+        self._errors = np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64)
+        self._found = np.zeros(MAX_BLOCK_BYTES, np.int64)
+
+    def read(self, block: bytes, first: int, frames: int) -> Notes:
+        """A block's gaps and events. Its status records go to the history."""
+        if block_size(block) != len(block) or not block:
+            raise DamagedBlock("a block changed after the scan")
+        count, held = self._find(
+            np.frombuffer(block, np.uint8),
+            fmt.header_bytes(self._channels),
+            len(block) - fmt.TRAILER_BYTES,
+            self._channels,
+            self._state,
+            self._errors,
+            self._found,
+        )
+        if count < 0 or held != frames:
+            raise DamagedBlock("a block holds a malformed record")
+        notes, since, status = Notes(), first, b""
+        for at, frames_before in self._found[: 2 * count].reshape(-1, 2).tolist():
+            payload = block[at + 1 : at + 1 + coding.payload_bytes(block, at, self._channels)]
+            sample = first + frames_before
+            if block[at] == fmt.TAG_STATUS:
+                self._statuses.add(since, sample, status)
+                since, status = sample, payload
+            elif isinstance(note := read_note(block[at], payload, sample), Skipped):
+                notes.skipped.append(note)
+                first += note.count
+            elif isinstance(note, Event):
+                notes.events.append(note)
+        self._statuses.add(since, first + frames, status)  # the next block states its own
+        return notes

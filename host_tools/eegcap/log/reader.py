@@ -1,12 +1,14 @@
 """From log files to Recordings."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from eegcap.errors import EegcapError
+from eegcap.log import coding
 from eegcap.log.blocks import Header, NewerLog
-from eegcap.log.parts import Part, parts_of
+from eegcap.log.parts import Part, parts_of, work_for_notes
 from eegcap.log.scan import LogFile, Scan, cannot_read, is_log, scan_file
 from eegcap.log.timeline import join
 from eegcap.output import Progress, no_progress
@@ -34,26 +36,38 @@ def read_logs(
         done += size
         progress(done, max(done, total))
 
-    parts: dict[Header, list[Part]] = {}
-    problems = []
+    scans: list[tuple[LogFile, Scan]] = []
+    problems: list[EegcapError] = []
     for number, file in enumerate(files):
-        try:
+        with _noting(problems, file):
             scan = scan_file(file, number, advance)
             if not scan.recordings:
                 raise _why_unreadable(file, scan)
+            scans.append((file, scan))
+    work = [work_for_notes(*each) for _, scan in scans for each in scan.recordings.items()]
+    coding.ENGINE.expect(sum(work))
+    parts: dict[Header, list[Part]] = {}
+    for file, scan in scans:
+        with _noting(problems, file):
             for part in parts_of(file, scan):
                 parts.setdefault(part.header, []).append(part)
             if scan.newer_version:
                 raise NewerLog(scan.newer_version, f"part of {file.name}")
-        except OSError as error:
-            problems.append(cannot_read(file.name, error))
-        except EegcapError as error:
-            problems.append(error)
     if not parts:
         raise problems[0] if problems else EegcapError("no log file was given: name at least one")
     recordings = [join(files, each) for each in parts.values()]
     skipped = [f"{problem}." for problem in problems]
     return [replace(each, warnings=[*each.warnings, *skipped]) for each in recordings]
+
+
+@contextmanager
+def _noting(problems: list[EegcapError], file: LogFile) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problems.append(cannot_read(file.name, error))
+    except EegcapError as error:
+        problems.append(error)
 
 
 def _as_file(source: Source) -> LogFile:

@@ -14,7 +14,7 @@ from eegcap.log.scan import Blocks, LogFile, cannot_read
 from eegcap.recording import Gap
 from eegcap_fw import log_format as fmt
 
-_BATCH_BLOCKS = 100
+_BATCH_BLOCKS = 256
 _THREADS = 2  # the compiled unpacker releases the GIL
 
 
@@ -93,6 +93,7 @@ class Loader:
         before = self._frames_before
         low, high = np.searchsorted(before, first, side="right") - 1, np.searchsorted(before, last)
         frames = np.empty((self._header.channels, before[high] - before[low]), np.int32)
+        coding.ENGINE.expect(frames.size)
 
         def load_batch(batch: int) -> None:
             blocks = self._blocks[batch : min(high, batch + _BATCH_BLOCKS)]

@@ -7,11 +7,12 @@ from pathlib import PurePosixPath
 import numpy as np
 from numpy.typing import NDArray
 
-from eegcap.log.decoder import Skipped, Status, plain_text
-from eegcap.log.events import StatusHistory, channels_of, clock_of, settings_of, without_repeats
+from eegcap.log.decoder import Skipped, plain_text
+from eegcap.log.events import channels_of, clock_of, settings_of, without_repeats
 from eegcap.log.parts import Notes, Part
 from eegcap.log.samples import Loader
 from eegcap.log.scan import Blocks, LogFile
+from eegcap.log.status import StatusHistory
 from eegcap.recording import Event, Gap, Recording, merge_gaps
 from eegcap_fw import log_format as fmt
 
@@ -41,7 +42,10 @@ def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
     described = next((event for event in logged if event.kind == "settings"), None)
     settings = settings_of(described)
     channels = channels_of(header, settings)
-    changes = _status_history(ends, notes, rate).events(channels, end)
+    statuses = StatusHistory(header)
+    for part in parts:
+        statuses.extend(part.statuses)
+    changes = statuses.events(channels, end)
     logged = [replace(event, sample=event.sample - origin) for event in logged]
     start, measured_rate = clock_of(logged, rate)
     events = logged + [replace(event, sample=event.sample - origin) for event in changes]
@@ -98,8 +102,8 @@ def _in_order(parts: Sequence[Part]) -> tuple[Blocks, NDArray[np.int64], dict[in
 
     def notes_by_index() -> dict[int, Notes]:
         noted = np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES)
-        places = blocks[noted][["file", "offset"]].tolist()
-        return {int(n): by_file[file][at] for n, (file, at) in zip(noted, places, strict=True)}
+        places = zip(noted, blocks["file"][noted], blocks["offset"][noted], strict=True)
+        return {int(n): by_file[file][at] for n, file, at in places if at in by_file[file]}
 
     ends = blocks["first"] + blocks["frames"]
     for index, notes in notes_by_index().items():
@@ -144,16 +148,6 @@ def _onto_timeline(events: Sequence[Event], samples: int, cut_short: bool) -> li
         for event in events
         if event.kind != "span" and event.sample >= 0 and (event.sample < samples or not cut_short)
     ]
-
-
-def _status_history(ends: NDArray[np.int64], notes: dict[int, Notes], rate: int) -> StatusHistory:
-    history = StatusHistory(join=rate)
-    for index, block in notes.items():
-        if block.statuses:
-            for status in block.statuses:
-                history.update(status)
-            history.update(Status(int(ends[index])))  # the next block states its own
-    return history
 
 
 def _loss_warnings(
