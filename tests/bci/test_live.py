@@ -1,5 +1,6 @@
 import asyncio
 import json
+from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -56,3 +57,25 @@ def test_the_command_prints_decisions_and_refuses_another_montage_or_rate(model,
     first, second = map(json.loads, capsys.readouterr().out.splitlines())
     assert second["sample"] - first["sample"] == 500
     assert first["label"] in CLASSES and 0.5 <= first["confidence"] <= 1 and first["trials"] == 2
+
+
+def test_the_command_ends_with_its_page_after_the_last_cues_decision(model, capsys, monkeypatch):
+    page = bci_sessions.PageOptions(bci.feedback_programme(CLASSES, 1), None, 0, False)
+    serve = bci.serve_experiment
+
+    @asynccontextmanager
+    async def one_cue_and_then_the_end(cap, *arguments, **options):
+        async with serve(cap, *arguments, **options) as experiment:
+            await asyncio.sleep(2)  # of virtual time
+            await cap.mark("left")
+            experiment.abort()
+            yield experiment
+
+    async def main():
+        async with sim.serve(sim.Setup(input=imagery(8))) as virtual:
+            options = {"lsl": False, "json_lines": True, "count": None}
+            await bci_sessions.live(virtual.address, model, {}, page, None, **options)
+
+    monkeypatch.setattr(bci, "serve_experiment", one_cue_and_then_the_end)
+    sim.run_in_virtual_time(asyncio.wait_for(main(), 120))
+    assert json.loads(capsys.readouterr().out)["cue"] == "left"

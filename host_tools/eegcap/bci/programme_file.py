@@ -14,7 +14,7 @@ from eegcap.errors import EegcapError
 _FOLDER = Path(__file__).with_name("programmes")
 PROGRAMMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 MOST_BYTES = 1 << 20
-_FEEDBACK_DECISIONS, _FEEDBACK_REST_SECONDS = 40, 2.0
+_FEEDBACK_REST_SECONDS = 2.0
 
 _TEXT, _WORD, _WHOLE, _NUMBER, _NAMES, _TABLE = (
     "text in quotes",
@@ -86,7 +86,9 @@ def load_programme(source: str | os.PathLike[str]) -> Programme:
         raise EegcapError(f"{source}: {error}") from None
 
 
-def feedback_programme(classes: Sequence[str], seconds: float, repeat: int = 1) -> Programme:
+def feedback_programme(
+    classes: Sequence[str], seconds: float, repeat: int = 1, decisions: int = 40
+) -> Programme:
     """Cues for trying a model: each comes `repeat` times, and the rest leaves time to read."""
     states = {
         name: State(seconds=seconds, arrow=name.lower())
@@ -101,7 +103,7 @@ def feedback_programme(classes: Sequence[str], seconds: float, repeat: int = 1) 
         states={**states, rest: State(seconds=_FEEDBACK_REST_SECONDS)},
         cues=tuple(classes),
         after=(rest,),
-        trials=_FEEDBACK_DECISIONS * repeat,
+        trials=decisions * repeat,
         repeat=repeat,
     )
 

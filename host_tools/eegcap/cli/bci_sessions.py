@@ -14,11 +14,13 @@ from eegcap.cli.view_options import announce
 from eegcap.errors import EegcapError
 
 if TYPE_CHECKING:
+    from eegcap.bci.experiment import Experiment
     from eegcap.bci.model import Model
     from eegcap.bci.programme import Programme
 
 _PATIENCE_SECONDS = 600  # the card records on, so markers are worth keeping for the cap's return
 _FIND_SECONDS = 10
+_LAST_SAMPLES_SECONDS = 2  # for the end of the last trial to come by radio
 
 
 class PageOptions(NamedTuple):
@@ -99,7 +101,11 @@ async def live(
                 if decided == count:
                     return
 
-        work = [report()]
+        async def cues_end(experiment: "Experiment") -> None:
+            await experiment.wait()
+            await asyncio.sleep(model.seconds + _LAST_SAMPLES_SECONDS)
+
+        work = [report(), cues_end(experiment)] if experiment else [report()]
         if cues_from is not None:
             cues = bridges.record_markers([cap], cues_from, timeout=_FIND_SECONDS, notify=note)
             work.append(cues)

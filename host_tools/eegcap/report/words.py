@@ -29,7 +29,7 @@ _MOST_NAMED, _MOST_LETTERS = 8, 500
 _ADVICE = {
     "railed": "the input sits at the converter's limit. Check the electrode, or lower the gain",
     "flat": "there is no signal. The channel is off, shorted or unused",
-    "noisy": "far larger than a body's signal. Improve the contact, and keep the leads still",
+    "noisy": "far larger than a body at rest gives. Improve the contact, and keep the leads still",
     "mains": "the hum is larger than the signal. “eegcap filter” removes it; "
     "better contact and a bias electrode prevent it",
     "missing": "too few samples in a row to judge",

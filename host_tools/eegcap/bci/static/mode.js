@@ -7,7 +7,7 @@ const PHASES = {
   paused: ["Paused", "A cue that was cut short will come again.", "Resume"],
   break: ["Break", "Move, blink and stretch. Go on when you are ready.", "Go on"],
   done: ["Finished", "You can close this page."],
-  aborted: ["Aborted", "What was recorded so far is kept. You can close this page."],
+  aborted: ["Stopped", "What was recorded so far is kept. You can close this page."],
   elsewhere: ["Running in another window", ""],
   closed: ["eegcap has stopped", "See its terminal. What was recorded so far is kept."],
 };

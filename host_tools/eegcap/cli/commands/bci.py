@@ -7,8 +7,8 @@ import typer
 
 from eegcap import bci
 from eegcap.cli.cap_options import CapOption
-from eegcap.cli.saving import OutputArgument, check_saving, save
 from eegcap.cli.interrupts import until_interrupted
+from eegcap.cli.saving import OutputArgument, check_saving, save
 from eegcap.cli.source_options import SourceOptions, open_numbered, source_options
 from eegcap.cli.terminal import (
     JsonOption,
@@ -29,6 +29,7 @@ app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(commands, name="bci", help="Tell left from right hand imagery: run, train, live.")
 
+_DECISIONS = 40  # that the page gives cues for, unless --count asks for more
 
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Fix the order of the cues.")]
 
@@ -105,9 +106,7 @@ def live(
     json_lines: Annotated[
         bool, typer.Option("--json-lines", help="Print each decision as a line of JSON.")
     ] = False,
-    count: Annotated[
-        int | None, typer.Option(metavar="N", help="Stop after N decisions. Default: at Ctrl-C.")
-    ] = None,
+    count: Annotated[int | None, typer.Option(metavar="N", help="Stop after N decisions.")] = None,
     page: Annotated[bool, typer.Option(help="Show cues and decisions in the browser.")] = True,
     seed: SeedOption = None,
     port: PortOption = 0,
@@ -131,7 +130,8 @@ def live(
         shown = bci.load_programme(programme)
         rule["cues"] = _listed(cues) or shown.cues
     elif not any(sources):
-        shown = bci.feedback_programme(_listed(cues) or loaded.classes, loaded.seconds, trials)
+        asked = _listed(cues) or loaded.classes
+        shown = bci.feedback_programme(asked, loaded.seconds, trials, max(count or 0, _DECISIONS))
     if loaded.training.get("above_chance") is False:
         note("warning: In training, this model was no better than chance.")
     options = bci_sessions.PageOptions(shown, seed, port, browser) if page else None
