@@ -35,6 +35,13 @@ def cut_up(data, size):
     return [(at, data[at : at + size]) for at in range(0, len(data), size)]
 
 
+def second_block(log_bytes):
+    """The indices of its samples."""
+    start = log.block_size(log_bytes)
+    stop = start + log.block_size(log_bytes, start)
+    return range(*(log.Header.parse(log_bytes[at:]).first_sample for at in (start, stop)))
+
+
 def lost_samples(items):
     """Checks that each sample came once, with the right codes or as lost."""
     times, lost = np.zeros(SAMPLES, int), np.zeros(SAMPLES, bool)
@@ -107,7 +114,7 @@ def test_a_block_that_is_bad_on_the_card_gives_no_sample(log_bytes):
     assembly = Assembly(0, Timeline({}, items.append))
     for piece in cut_up(bytes(data), 240):
         assembly.add(*piece, log.Header.parse(log_bytes).recording_id)
-    assert lost_samples(items) == {*range(175, 350), *range(400, 407)}
+    assert lost_samples(items) == {*second_block(log_bytes), *range(400, 407)}
 
 
 def test_stale_blocks_in_a_file_are_not_taken_for_its_own(log_bytes):
@@ -126,13 +133,14 @@ def test_max_wait_gives_up_on_a_hole_and_drops_it_when_it_comes(log_bytes):
         assembly.add(0, log_bytes[:start])
         assembly.add(stop, log_bytes[stop:])
         await asyncio.sleep(1.9)
-        assert max(each.first for each in items if isinstance(each, Samples)) < 175
+        newest = max(each.first for each in items if isinstance(each, Samples))
+        assert newest < second_block(log_bytes).start
         await asyncio.sleep(0.2)
         assembly.add(start, log_bytes[start:stop])
         return items
 
     items = run_in_virtual_time(main())
-    assert lost_samples(items) == {*range(175, 350), *range(400, 407)}
+    assert lost_samples(items) == {*second_block(log_bytes), *range(400, 407)}
     assert next(each for each in items if isinstance(each, Lost)).cause == TOO_LATE
 
 

@@ -98,6 +98,8 @@ async def test_an_encrypted_write_needs_pairing_which_a_pico_lacks(tmp_path, boa
                 await rig.client.pair()
         else:
             await rig.client.pair()
+            await rig.client.stop_notify(DATA)  # pairing undoes a subscription on the nRF52840
+            await rig.client.start_notify(DATA, lambda _, value: rig.values.append(value))
             await rig.client.write_gatt_char(SECRET, b"1 2", response=True)
         await asyncio.sleep(0.2)
         assert len(rig.values) == (board != "pico_w")

@@ -71,16 +71,20 @@ class BleioRadio:
             inbox.hung_up = True
 
     def advertise(self) -> None:
-        self._adapter.stop_advertising()
+        self._stop_advertising()
         self._adapter.start_advertising(
             advertisement(), scan_response=scan_response(self._name), interval=INTERVAL_MS / 1000
         )
         self._advertised = True
 
+    def _stop_advertising(self) -> None:
+        if self._adapter.advertising:
+            self._adapter.stop_advertising()
+
     def notify(self, packet: memoryview) -> bool:
         try:
             self._data.value = packet  # type: ignore[assignment]  # takes any buffer
-        except OSError:
+        except (OSError, _bleio.BluetoothError):  # the connection has ended, or is ending
             return False
         return True
 
@@ -92,4 +96,5 @@ class BleioRadio:
         self._advertised = self.connected = False
         for buffer in (self._commands, self._credits, self._pings):
             buffer.deinit()
+        self._stop_advertising()  # the port would try that too late, and raise
         self._adapter.enabled = False

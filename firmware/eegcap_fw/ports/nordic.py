@@ -77,7 +77,7 @@ class NordicPort:
 
     def __init__(self, board: "Any") -> None:
         supervisor.runtime.autoreload = False  # a computer touching CIRCUITPY would end a recording
-        supervisor.runtime.ble_workflow = False  # which would offer strangers the key
+        supervisor.runtime.ble_workflow = False  # deploy turns it off in settings.toml too
         self.board = board
         self.kernels: Any = bytecode
         self.poll: Any = self._poll

@@ -263,9 +263,9 @@ class Recorder:
                 raise self._write_error
             return await asyncio.to_thread(journal.finish, parts, self._warnings)
         except (OSError, EegcapError) as error:
-            reason = error.strerror if isinstance(error, OSError) else error
+            cause = error.strerror if isinstance(error, OSError) else error
             raise EegcapError(
-                f"the file could not be finished ({reason}): what came is safe in "
+                f"the file could not be finished ({cause}): what came is safe in "
                 f"{journal.path}, which `eegcap export` opens"
             ) from error
 

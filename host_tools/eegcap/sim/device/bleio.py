@@ -83,6 +83,18 @@ class Characteristic:
     WRITE = 0x10
     WRITE_NO_RESPONSE = 0x20
 
+    service: Service
+    uuid: UUID
+    properties: int
+    max_length: int
+    _fixed_length: bool
+    _value: bytes
+    _read_perm: int
+    _subscribed: bool
+    _buffers: "list[PacketBuffer]"
+    _handle: int
+    _flags: int
+
     @classmethod
     def add_to_service(
         cls,
@@ -126,6 +138,8 @@ class Characteristic:
             raise ValueError("Value length > max_length")
         self._value = bytes(value)
         _stack.cpu.hold(_CALL_NS)
+        if self._subscribed and _stack.disconnecting:
+            raise BluetoothError("Invalid state")
         while self._subscribed and not _stack.notify(self._handle, self._value):
             _stack.spin()
             if not _stack.radio.connected:
@@ -250,6 +264,7 @@ class Connection:
 
     def disconnect(self) -> None:
         if self.connected:
+            _stack.disconnecting = True
             _stack.radio.disconnect()
 
     def pair(self, *, bond: bool = True) -> None:
@@ -277,9 +292,12 @@ class Adapter:
     def enabled(self, enabled: bool) -> None:
         self._enabled = enabled
         if not enabled:
+            was_advertising = self.advertising
             _stack.radio.switch_off()
             _stack.services.clear()
             _stack.characteristics.clear()
+            if was_advertising:  # the port stops that only once the SoftDevice is off
+                raise BluetoothError("Unknown system firmware error: 0002")
 
     @property
     def advertising(self) -> bool:
@@ -333,6 +351,7 @@ class Stack:
         self.radio = radio
         self.cpu = radio.world.cpu
         self.adapter = Adapter()
+        self.disconnecting = False  # asked for, and not yet done
         self.services: list[Service] = []
         self.characteristics: dict[int, Characteristic] = {}
 
@@ -345,7 +364,7 @@ class Stack:
             setattr(_bleio, each.__name__, each)
         import builtins
 
-        builtins.ConnectionError = ConnectionError
+        builtins.ConnectionError = ConnectionError  # type: ignore[misc,assignment]
         return {"_bleio": _bleio}
 
     def require_enabled(self) -> None:
@@ -373,10 +392,13 @@ class Stack:
         elif kind == lockstep.DISCONNECTED:
             self.adapter.connections[0].connected = False
             self.adapter.connections = ()
+            self.disconnecting = False
             for characteristic in self.characteristics.values():
                 self._subscribe(characteristic, False)
         elif kind == lockstep.ENCRYPTED:
             self.adapter.connections[0].paired = True
+            for characteristic in self.characteristics.values():  # without a bond to restore
+                self._subscribe(characteristic, False)
         elif kind == lockstep.SUBSCRIPTION:
             needs = self.characteristics[number]._read_perm
             paired = needs == Attribute.ENCRYPT_NO_MITM and self.adapter.connections[0].paired

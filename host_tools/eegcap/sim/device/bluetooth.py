@@ -157,7 +157,7 @@ class Stack:
             return self.handler(event, data) if self.handler else None
         except (Exception, KeyboardInterrupt) as error:
             print("Unhandled exception in IRQ callback handler")
-            sys.print_exception(error)
+            sys.print_exception(error)  # type: ignore[attr-defined]
             self.handler = None  # as the port does
 
 

@@ -51,7 +51,7 @@ class Card:
         self._stalled_until = self._rejecting_until = self._noisy_until = 0
         self._rejects_late = False
         self._noise_spacing = self._clean_bits = 0
-        self._byte_time = 0
+        self._byte_time = self._ready_at = 0
         self.powered = False
         self.put_back()
 

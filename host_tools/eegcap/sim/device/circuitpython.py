@@ -4,6 +4,8 @@ import hashlib as real_hashlib
 
 import vfs
 
+from .namespace import Namespace
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -182,34 +184,28 @@ def _new_hash(name: str, data: bytes = b"") -> "Any":
     return real_hashlib.sha256(data)
 
 
-class _Namespace:
-    def __init__(self, **members: "Any") -> None:
-        for name, member in members.items():
-            setattr(self, name, member)
-
-
 def modules(world: "World") -> "dict[str, Any]":
     global _world
     _world = world
-    runtime = _Namespace(autoreload=True, ble_workflow=True)
+    runtime = Namespace(autoreload=True, ble_workflow=True)
     return {
-        "analogio": _Namespace(AnalogIn=AnalogIn),
-        "board": _Namespace(**{name: _Pin(name) for name in _PIN_NAMES.split()}),
-        "busio": _Namespace(SPI=SPI),
-        "countio": _Namespace(Counter=Counter, Edge=_Namespace(FALL="fall", RISE="rise")),
-        "digitalio": _Namespace(DigitalInOut=DigitalInOut, Pull=_Namespace(UP="up")),
-        "hashlib": _Namespace(new=_new_hash),
-        "microcontroller": _Namespace(
+        "analogio": Namespace(AnalogIn=AnalogIn),
+        "board": Namespace(**{name: _Pin(name) for name in _PIN_NAMES.split()}),
+        "busio": Namespace(SPI=SPI),
+        "countio": Namespace(Counter=Counter, Edge=Namespace(FALL="fall", RISE="rise")),
+        "digitalio": Namespace(DigitalInOut=DigitalInOut, Pull=Namespace(UP="up")),
+        "hashlib": Namespace(new=_new_hash),
+        "microcontroller": Namespace(
             delay_us=lambda microseconds: world.cpu.spend(1000 * microseconds + world.cpu.call_ns),
             nvm=_Nvm(),
             watchdog=_WatchDogTimer(),
             reset=lambda: world.end("reset"),
         ),
-        "storage": _Namespace(VfsFat=vfs.VfsFat),
-        "supervisor": _Namespace(ticks_ms=_ticks_ms, runtime=runtime),
-        "time": _Namespace(sleep=_sleep),
-        "watchdog": _Namespace(
-            WatchDogMode=_Namespace(RAISE="raise"), WatchDogTimeout=WatchDogTimeout
+        "storage": Namespace(VfsFat=vfs.VfsFat),
+        "supervisor": Namespace(ticks_ms=_ticks_ms, runtime=runtime),
+        "time": Namespace(sleep=_sleep),
+        "watchdog": Namespace(
+            WatchDogMode=Namespace(RAISE="raise"), WatchDogTimeout=WatchDogTimeout
         ),
         # CircuitPython has none of these, so the firmware must not lean on them.
         "machine": None,

@@ -13,6 +13,7 @@ import __main__
 
 from . import lockstep
 from .boot import build_world
+from .namespace import Namespace
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class _Extended:
 def main(config_path: str) -> None:
     os.unsetenv("HOME")  # or the prompt would keep its history in the user's folder
     world = build_world(config_path)
-    sys.atexit(lambda: world.close("soft reset"))
+    sys.atexit(lambda: world.close("soft reset"))  # type: ignore[attr-defined]
     world.press_ctrl_c = lambda: world.radio.tell_host(lockstep.TYPE_CTRL_C)
     _identify(world)
     __main__.__dict__.clear()
@@ -82,33 +83,36 @@ def _run(world: "World", name: str) -> bool:
         if world.ended:
             raise
     except BaseException as error:
-        sys.print_exception(error)
+        sys.print_exception(error)  # type: ignore[attr-defined]
     return True
 
 
 def _identify(world: "World") -> None:
-    board, modules = world.board, sys.modules
+    board = world.board
+    modules: Any = sys.modules
     unique_id = hashlib.sha256(world.config["flash"].encode()).digest()[:8]
     release = "%d.%d.%d" % sys.implementation.version[:3]
     if board.PORT == "nordic":
         release = _CIRCUITPYTHON_RELEASE
-        modules["microcontroller"].cpu = _Extended(None, uid=bytearray(unique_id))
+        modules["microcontroller"].cpu = Namespace(uid=bytearray(unique_id))
     else:
         modules["machine"] = _Extended(modules["machine"], unique_id=lambda: unique_id)
     machine = "virtual %s with %s" % (board.TITLE, board.MCU)
-    uname = _Extended(None, sysname=board.PORT, release=release, machine=machine)
+    uname = Namespace(sysname=board.PORT, release=release, machine=machine)
     modules["os"] = _Extended(os, uname=lambda: uname)
 
 
 def _share_keyboard(world: "World") -> None:
     """The host turns Ctrl-C into an interrupt, so it must know when it is wanted as data."""
-    modules = sys.modules
+    modules: Any = sys.modules
     modules["micropython"] = _Extended(
         modules["micropython"],
         kbd_intr=lambda key: world.radio.tell_host(lockstep.INTERRUPT_KEY, int(key == 3)),
     )
 
-    class Poll(modules["select"].poll):
+    poll: Any = modules["select"].poll
+
+    class Poll(poll):
         def ipoll(self, milliseconds: int) -> "Any":
             # The computer answers in its own time, for which the board's stands still.
             if milliseconds == _MOUNT_WAIT_MS:

@@ -122,7 +122,7 @@ class Cpu:
                 try:
                     callback(argument)
                 except Exception as error:  # the scheduler prints it and goes on
-                    sys.print_exception(error)
+                    sys.print_exception(error)  # type: ignore[attr-defined]
         finally:
             self._in_callback = False
         self._pending = False

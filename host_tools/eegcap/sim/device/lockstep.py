@@ -6,6 +6,10 @@ once its clock has reached that time. Both interpreters import this file.
 
 import struct
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 HEADER = "<qI"  # the board's time in ns (0 from the host), bytes of records that follow
 HEADER_SIZE = 12
 _RECORD = "<BHI"  # kind, a number (mostly a value handle), bytes of payload
@@ -50,7 +54,7 @@ READ_AUTHENTICATED = 0x0400
 WRITE_ENCRYPTED = 0x1000
 WRITE_AUTHENTICATED = 0x2000
 
-DEFAULT_OPTIONS = {
+DEFAULT_OPTIONS: "dict[str, Any]" = {
     "mtu": 247,  # the most that the central accepts
     "interval_ms": 30,
     "packets_per_event": 6,  # ATT packets, each way

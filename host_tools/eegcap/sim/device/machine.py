@@ -5,6 +5,8 @@ Calls that are missing here fail, as they should until someone has modelled them
 
 import sys
 
+from .namespace import Namespace
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from .world import World
 
 _ESP32_SPI_NS = 40_000  # ESP-IDF quotes 28 us a transaction, with its interrupt in IRAM
+_BOTH_EDGES = 12
 _RP2_DMA_FROM_BYTES = 32
 _RP2_ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
 _RP2_WATCHDOG_MS = {"RP2040": 8388, "RP2350": 16777}
@@ -31,6 +34,7 @@ class _Pin:
     OUT = 1
     PULL_UP = 1
     IRQ_FALLING = 4
+    IRQ_RISING = 8
 
     def __init__(self, id: "Any", mode: "Any" = None, pull: "Any" = None, **options: "Any") -> None:
         mcu = _world.board.MCU
@@ -65,10 +69,12 @@ class _Pin:
         return self(level)
 
     def _listen(self, handler: "Any", trigger: int, on_edge: "Any") -> None:
+        if handler and trigger != self.IRQ_FALLING:
+            raise ValueError("only IRQ_FALLING is modelled")
         if self.id == _world.board.CHIP_DRDY:
-            _world.wiring.on_edge = on_edge if handler and trigger == self.IRQ_FALLING else None
+            _world.wiring.on_edge = on_edge if handler else None
 
-    def irq(self, handler: "Any" = None, trigger: int = 0) -> None:
+    def irq(self, handler: "Any" = None, trigger: int = _BOTH_EDGES) -> None:
         schedule = _world.cpu.schedule
         self._listen(handler, trigger, lambda: schedule(handler, self))
 
@@ -77,13 +83,13 @@ class _Rp2Pin(_Pin):
     ALT = 3
     ALT_PWM = 4
 
-    def irq(self, handler: "Any" = None, trigger: int = 0, hard: bool = False) -> None:
+    def irq(self, handler: "Any" = None, trigger: int = _BOTH_EDGES, hard: bool = False) -> None:
         def run() -> None:
             try:
                 handler(self)
             except Exception as error:
                 print("Uncaught exception in IRQ callback handler")
-                sys.print_exception(error)
+                sys.print_exception(error)  # type: ignore[attr-defined]
                 _world.wiring.on_edge = None
 
         if hard:
@@ -105,9 +111,9 @@ class SPI:
         _world.firmware_started()
         self._bus = _world.wiring.bus(sck.id, mosi.id, miso.id)
         self._bus.overhead_ns += 0 if _rp2 else _ESP32_SPI_NS
-        self.init(baudrate, **mode)
+        self.init(baudrate=baudrate, **mode)
 
-    def init(self, baudrate: "int | None" = None, **mode: int) -> None:
+    def init(self, *, baudrate: "int | None" = None, **mode: int) -> None:
         if baudrate:
             source = _world.board.CPU_MHZ * 500_000 if _rp2 else 80_000_000
             self._bus.baudrate = source // -(-source // baudrate)
@@ -117,14 +123,19 @@ class SPI:
             setattr(self._bus, name, value)
 
     def write(self, sent: "Any") -> None:
-        self._bus.transfer(sent, None)
+        self._transfer(sent, None)
 
     def readinto(self, received: "Any", fill: int = 0) -> None:
-        self._bus.transfer(bytes((fill,)) * len(received), received)
+        self._transfer(bytes((fill,)) * len(received), received)
 
     def write_readinto(self, sent: "Any", received: "Any") -> None:
         if len(sent) != len(received):
             raise ValueError("buffers must be the same length")
+        self._transfer(sent, received)
+
+    def _transfer(self, sent: "Any", received: "Any") -> None:
+        if not (len(sent) or _rp2):
+            raise ValueError("buffer too short")
         if len(sent) >= _RP2_DMA_FROM_BYTES and _world.cpu.in_hard_interrupt:
             raise RuntimeError("a transfer this long claims DMA channels, which an IRQ must not")
         self._bus.transfer(sent, received)
@@ -222,20 +233,7 @@ def _set_frequency(hertz: int) -> None:
 def modules(world: "World") -> "dict[str, Any]":
     global _world, _rp2
     _world, _rp2 = world, world.board.PORT == "rp2"
-
-    class machine:
-        Pin = _Rp2Pin if _rp2 else _Pin
-        ADC = _Rp2Adc if _rp2 else _Esp32Adc
-        freq = staticmethod(_set_frequency)
-        reset = staticmethod(lambda: world.end("reset"))
-
-    machine.SPI, machine.WDT = SPI, WDT
+    both = {"SPI": SPI, "WDT": WDT, "freq": _set_frequency, "reset": lambda: world.end("reset")}
     if _rp2:
-        machine.mem32 = _Rp2Registers()
-        return {"machine": machine}
-
-    class esp32:
-        pass
-
-    esp32.PCNT = PCNT
-    return {"machine": machine, "esp32": esp32}
+        return {"machine": Namespace(Pin=_Rp2Pin, ADC=_Rp2Adc, mem32=_Rp2Registers(), **both)}
+    return {"machine": Namespace(Pin=_Pin, ADC=_Esp32Adc, **both), "esp32": Namespace(PCNT=PCNT)}

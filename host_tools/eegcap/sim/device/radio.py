@@ -59,12 +59,15 @@ class Radio:
             self._chance()
 
         if world.board.PORT == "nordic":
-            from .bleio import Stack
-        else:
-            from .bluetooth import Stack
-        self.stack = Stack(self)
+            from . import bleio
 
-        self._host = None
+            self.stack: Any = bleio.Stack(self)
+        else:
+            from . import bluetooth
+
+            self.stack = bluetooth.Stack(self)
+
+        self._host: Any = None
         if "host" in options:
             self._host = open(options["host"], "r+b")
             self._clock.call_at(self._clock.now, self._tick)

@@ -46,6 +46,7 @@ class World:
         self.radio = Radio(self, config["radio"])
         self.battery_volts = _FULL_VOLTS
         self.keyboard_open = True
+        self.press_ctrl_c: Callable[[], None] = self._let_ctrl_c_in
         self.collections = 0
         self.sample_zero: int | None = None
         self.ended: str | None = None
@@ -120,7 +121,7 @@ class World:
         self._halt_chips(True)
         self.clock.call_at(self.clock.now + 5 * _MS, self.press_ctrl_c)
 
-    def press_ctrl_c(self) -> None:
+    def _let_ctrl_c_in(self) -> None:
         if self.board.PORT == "nordic":
             self.cpu.interrupt()
         self.keyboard_open = True
