@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import eegcap
 from eegcap import EegcapError
+from eegcap.boards import load_board
 from eegcap.cli import app
 from eegcap.link import Samples, blocking
 from eegcap.sim import Setup, serve_in_thread
@@ -36,7 +37,9 @@ def run(*arguments, typed=None):
 def test_a_session_of_commands(sim, tmp_path):
     (found,) = json.loads(run("scan", "--seconds", "2", "--json"))["caps"]
     assert (found["name"], found["address"]) == ("cap", sim.address)
-    assert re.search(r"battery +3\.9\d V\ncard +4\.3 GB free.*CAP00001", run("status"))
+    status = run("status")
+    assert re.search(r"battery +3\.9\d V\ncard +4\.3 GB free.*CAP00001", status)
+    assert re.search("lead-off +not watched", status)
     sample = json.loads(run("mark", "\x1b[2J [b]", "--json"))["sample"]
     assert run("config", "gain.2=12") == "gain = 24,12,24,24,24,24,24,24\n"
     assert "has stopped" in run("stop")
@@ -58,9 +61,18 @@ def test_a_session_of_commands(sim, tmp_path):
     with pytest.raises(EegcapError, match="is being recorded"):
         run("rm", "--yes", "CAP00002.EEG", "CAP00003.EEG")
     assert run("rm", "cap00001.eeg", typed="y\n") == "erased CAP00001.EEG\n"
-    (tmp_path / "all").mkdir()
     pulled = json.loads(run("pull", "--all", "all", "--json"))["files"]
     assert [Path(each["path"]).name for each in pulled] == ["CAP00002.EEG", "CAP00003.EEG"]
+
+
+def test_status_names_the_lead_that_is_off_and_config_warns_of_a_rate(sim):
+    run("config", "lead_off_comparators=on", "lead_off_p=on")
+    sim.change_chip({"electrodes_off": [3]})
+    while not re.search("lead-off +3P\n", status := run("status")):
+        assert re.search("lead-off +none\n", status)
+    too_fast = 2 * load_board("esp32s3").MAX_RATE
+    printed = CliRunner().invoke(app, ["config", f"rate={too_fast}"], catch_exceptions=False).stderr
+    assert f"warning: this board is estimated to sustain {too_fast // 2} SPS" in printed
 
 
 def test_what_config_prints_can_be_given_back(sim):
@@ -103,6 +115,8 @@ def test_record_leaves_a_file_however_it_is_ended(ending, sim, tmp_path):
         (["record", "--seconds", "0", "a.bdf"], "can't be 0"),
         (["record", "--seconds", "nan", "a.bdf"], "can't be nan"),
         (["config", "rate"], "KEY=VALUE"),
+        (["config", "bench=on", "lead_off_na=6000"], "pass --bench"),
+        (["pull", "--all", "taken.eeg"], "name another"),
         (["mark", ""], "needs some text"),
         (["rm", "../x"], "bare one"),
         (["status", "--cap", "sim://nonsense"], "sim://127.0.0.1:PORT"),

@@ -4,6 +4,7 @@ import json
 import os
 import struct
 import subprocess
+import tomllib
 
 import pytest
 from serial.tools.list_ports_common import ListPortInfo
@@ -18,7 +19,7 @@ from support.caps import assert_same_codes, generated_eeg
 
 FEATHER = "feather_nrf52840"
 BOOT_OUT = """\
-Adafruit CircuitPython 10.1.0 on 2026-02-17; Adafruit Feather nRF52840 Express with nRF52840
+Adafruit CircuitPython 10.3.0 on 2026-09-01; Adafruit Feather nRF52840 Express with nRF52840
 Board ID:feather_nrf52840_express
 UID:%s
 """
@@ -71,7 +72,7 @@ def test_a_bare_board_boots_and_records_and_an_update_keeps_all(
         run_eegcap("deploy", "--board=esp32s3", "--port", cap.repl, "--json").stdout
     )
     assert result["started"] and result["copied"] == result["files"]
-    assert list((cap.flash / "lib").rglob("*.py")) == []
+    assert [path.name for path in (cap.flash / "lib").rglob("*.py")] == ["cap_board.py"]
     assert identity(cap.flash) == (result["name"], key := keys.load_key(result["name"]))
     with blocking.connect(cap.address, timeout=60) as host:
         host.acquire(0.2)
@@ -122,13 +123,23 @@ def test_firmware_that_fails_to_boot_is_reported(served, monkeypatch):
 def test_what_goes_on_circuitpy_boots_and_records(served, circuitpy):
     notes = []
     result = deploy(FEATHER, note=notes.append)
-    assert (result.runtime, result.architecture) == ("CircuitPython 10.1.0", None)
+    assert (result.runtime, result.architecture) == ("CircuitPython 10.3.0", None)
     assert "Hello" in (circuitpy / "code.py.old").read_text() and "code.py.old" in notes[0]
     assert deploy(FEATHER, drive=circuitpy).copied == 0
     cap = served(board=FEATHER, flash=circuitpy)
     with blocking.connect(cap.address, timeout=60) as host:
         assert (host.name, host.acquire(0.2).gaps) == (result.name, [])
     assert deploy(FEATHER, cap.repl).started
+
+
+@pytest.mark.parametrize(
+    "before", ["", "\ufeffCIRCUITPY_BLE_WORKFLOW=true\r\nMINE = 1\r\n[table]\r\nx = 2"]
+)
+def test_circuitpython_gets_its_settings_and_keeps_the_users(circuitpy, before):
+    (path := circuitpy / "settings.toml").write_bytes(before.encode())
+    deploy(FEATHER)
+    ours = {"CIRCUITPY_BLE_WORKFLOW": False, "CIRCUITPY_PYSTACK_SIZE": 4096}
+    assert tomllib.loads(path.read_text()) == tomllib.loads(before[1:]) | ours
 
 
 def test_keys_survive_erasing_and_renaming_and_change_only_on_request(circuitpy):
@@ -171,7 +182,7 @@ def test_a_file_that_arrives_damaged_is_caught_before_main_is_written(circuitpy,
         ("esp32", {"machine": "ESP32C3 module with ESP32-C3"}, "add a file to boards/"),
         ("esp32s3", {"version": (1, 22, 2)}, "needs MicroPython 1.26"),
         ("esp32s3", {"name": "CircuitPython", "version": (10, 0, 0)}, "needs MicroPython"),
-        (FEATHER, {"machine": "nRF52840", "name": "CircuitPython", "version": (10, 0, 3)}, "10.1"),
+        (FEATHER, {"machine": "nRF52840", "name": "CircuitPython", "version": (10, 2, 1)}, "10.3"),
         ("pico_w", {"machine": "Raspberry Pi Pico with RP2040", "has_radio": False}, "Bluetooth"),
         ("esp32s3", {"mpy": 0x306}, "native code"),
     ],
@@ -197,6 +208,8 @@ def test_the_port_is_found_only_if_there_is_no_doubt(usb_bus):
     with pytest.raises(EegcapError, match=r"only modem.*cable that carries data"):
         find_port()
     plug_in(usb_bus, "pico", 0x2E8A)
+    with pytest.raises(EegcapError, match="use --board pico2_w or pico_w"):
+        deploy()
     plug_in(usb_bus, "esp", 0x10C4)
     assert (find_port("rp2"), find_port("esp32")) == ("pico", "esp")
     with pytest.raises(EegcapError, match="2 boards.*--port"):

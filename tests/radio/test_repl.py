@@ -4,6 +4,7 @@ import ast
 import asyncio
 import json
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -38,18 +39,16 @@ def test_exec_cp_and_mip_on_a_bare_board(served, mpremote, tmp_path):
     assert (tmp_path / "back").read_bytes() == every_byte
 
     mpremote(cap, "mip", "install", ROOT / "lib/ads1299/package.json")
-    read_the_chip = """
-from machine import SPI, Pin
-from ads1299 import ADS1299
-spi = SPI(1, baudrate=2_000_000, phase=1, sck=Pin(12), mosi=Pin(11), miso=Pin(13))
-chip = ADS1299(spi, Pin(10, Pin.OUT, value=1), Pin(9, Pin.IN), Pin(8, Pin.OUT, value=1))
-chip.configure()
-chip.start()
-print(list(chip.read()))
-"""
-    assert ast.literal_eval(mpremote(cap, "exec", read_the_chip)) == list(
-        generated_eeg().codes()[:, 0]
-    )
+    manual = (ROOT / "docs" / "driver.md").read_text(encoding="utf-8")
+    first_samples, by_interrupt = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[:2]
+    assert len([line for line in first_samples.splitlines() if line]) == 5
+    codes = generated_eeg().codes()
+    second = mpremote(cap, "exec", first_samples + "print(chip.read())")
+    assert ast.literal_eval(second) == list(codes[:, 1])
+    wait = "import time; time.sleep(0.2); print([bytes(each[3:6]) for each in frames[:count]])"
+    frames = ast.literal_eval(mpremote(cap, "resume", "exec", by_interrupt + wait))
+    found = [int.from_bytes(each, signed=True) for each in frames[-40:]]
+    assert any(found == list(codes[0, first : first + 40]) for first in range(20))
 
 
 @pytest.mark.parametrize("board", ["esp32s3", "pico_w", "feather_nrf52840"])
@@ -160,6 +159,8 @@ def test_pull_resumes_and_reports_damage_on_circuitpython(served, full_card, tmp
                 cap.pull(name, tmp_path)
         with pytest.raises(EegcapError, match="exists"):
             cap.pull("CAP00001.EEG", tmp_path)
+        cap.remove("CAP00001.EEG")
+        assert cap.files()[0].name == "CAP00002.EEG"
 
 
 @pytest.mark.parametrize(

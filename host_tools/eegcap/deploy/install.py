@@ -17,6 +17,7 @@ from eegcap.deploy.flash import DriveFlash, Flash, ReplFlash
 from eegcap.deploy.identity import check_name, install_identity
 from eegcap.deploy.image import flash_image, wait_for
 from eegcap.deploy.runtime import Runtime, ask_runtime, check_runtime, read_runtime
+from eegcap.deploy.settings_toml import install_settings
 from eegcap.errors import EegcapError
 from eegcap.output import Progress, no_progress
 from eegcap.usb.ports import find_port
@@ -90,7 +91,7 @@ def deploy(
         files = build_firmware(board, architecture)
         name = install_identity(target.flash, runtime.unique_id, name, new_key, note)
         if runs_circuitpython(constants):
-            target.flash.make_folder("sd")  # it mounts only on a folder that exists
+            install_settings(target.flash)
             _set_aside(target.flash, (*_RUN_BEFORE_MAIN, "repl.py"), note)
         _set_aside(target.flash, (MAIN,), note)
         copied = _copy(target.flash, files, progress)

@@ -11,8 +11,9 @@ from eegcap.deploy.chips import has_mcu, runs_circuitpython
 from eegcap.errors import EegcapError
 from eegcap.usb.raw_repl import RawRepl
 
-# 1.26 brought esp32.PCNT, and slice assignment that doesn't allocate; 10.1 brought SHA-256.
-_OLDEST = {"MicroPython": (1, 26), "CircuitPython": (10, 1)}
+# 1.26 brought esp32.PCNT, and slice assignment that doesn't allocate. 10.3 brought the setting
+# that turns off CircuitPython's own Bluetooth services.
+_OLDEST = {"MicroPython": (1, 26), "CircuitPython": (10, 3)}
 # By their numbers in py/persistentcode.h.
 _ARCHITECTURES = (
     *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),

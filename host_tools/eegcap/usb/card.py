@@ -1,4 +1,4 @@
-"""Listing and copying recordings over USB, which needs neither Bluetooth nor the key."""
+"""Listing, copying and erasing recordings over USB, which needs neither Bluetooth nor the key."""
 
 import asyncio
 import binascii
@@ -35,6 +35,7 @@ class UsbCap:
 
     def __init__(self, repl: RawRepl) -> None:
         self._repl = repl
+        self.name: str = repl.evaluate("cap.name")
 
     def files(self) -> list[CardFile]:
         files: list[CardFile] = []
@@ -62,6 +63,12 @@ class UsbCap:
         self._repl.run(f"file, size = cap.files.open({name!r})")
         size = self._repl.evaluate("size")
         return asyncio.run(copy_file(name, size, self._read, Path(path), overwrite, progress))
+
+    def remove(self, name: str) -> None:
+        from eegcap.link.card_files import check_file_name
+
+        check_file_name(name)
+        self._repl.run(f"cap.rm({name!r})")
 
     async def _read(self, start: int, stop: int, report: Callable[[int], None]) -> bytes:
         await asyncio.sleep(0)  # where Ctrl-C takes effect

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+from eegcap.boards import board_names, load_board
 from eegcap.errors import EegcapError, import_extra
 
 # USB vendor ids. Espressif's boards have either their own or a serial bridge's.
@@ -26,6 +27,12 @@ def find_port(family: str | None = None) -> str:
     )
     if likely:
         raise EegcapError(f"{len(likely)} boards are on USB, {listed}: choose one with --port")
+    for other, its_vendors in _VENDORS.items():
+        if any(port.vid in its_vendors for port in ports):
+            names = [name for name in board_names() if other == load_board(name).PORT]
+            raise EegcapError(
+                f"the board on USB, {listed}, is of another kind: use --board {' or '.join(names)}"
+            )
     raise EegcapError(
         f"no such board is on USB{f' (only {listed})' if listed else ''}: "
         "plug it in with a cable that carries data, or name its port with --port"

@@ -69,11 +69,14 @@ def pull(
 
     if every and name:
         raise EegcapError("--all takes every file: leave out the name")
-    if every and not every.is_dir():
-        raise EegcapError(f"{every} is no folder: create it first")
+    if every and not every.is_dir() and (every.exists() or not every.parent.is_dir()):
+        raise EegcapError(f"{every} is no folder, and can't be made: name another")
     results = []
     with _connect(cap, port) as connected:
-        for each in [name] if name else _choose(connected.files(), every, overwrite):
+        names = [name] if name else _choose(connected.files(), every, overwrite)
+        if every:
+            every.mkdir(exist_ok=True)
+        for each in names:
             with progress_bar(f"Pulling {each}") as progress:
                 pulled = connected.pull(each, every or out, overwrite=overwrite, progress=progress)
             _tell(pulled, quiet=as_json)
@@ -86,15 +89,15 @@ def pull(
 def rm(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="As `ls` shows them.")],
     cap: CapOption = None,
+    port: UsbOption = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")] = False,
 ) -> None:
     """Erase recordings from a cap's card, after asking."""
-    from eegcap.link import blocking
     from eegcap.link.card_files import check_file_name
 
     for name in names:
         check_file_name(name)
-    with blocking.connect(cap) as connected:
+    with _connect(cap, port) as connected:
         listed = {file.name.upper(): file for file in connected.files()}
         for name in names:
             if name.upper() not in listed:
@@ -160,5 +163,8 @@ def _confirm(files: "list[CardFile]", cap_name: str) -> None:
     for file in files:
         note(_describe_file(file))
     print(printable(f"Erase from {cap_name} for good? [y/N] "), end="", file=sys.stderr, flush=True)
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+    answer = sys.stdin.readline()
+    if not (answer and sys.stdin.isatty()):  # no Enter was echoed
+        print(file=sys.stderr)
+    if answer.strip().lower() not in ("y", "yes"):
         raise EegcapError("nothing was erased: answer y, or pass --yes")

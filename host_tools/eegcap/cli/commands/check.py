@@ -230,7 +230,7 @@ def _prompt(wired: bool = False) -> Callable[[str], Awaitable[None]]:
                 target=lambda: line.set_result(keyboard.readline()), daemon=True
             ).start()
             if not await asyncio.wrap_future(line):
-                raise EegcapError("nobody pressed Enter: run this in a terminal")
+                raise EegcapError("nobody pressed Enter: run this in a terminal, or pass --yes")
         note("Measuring...")
 
     return prompt

@@ -9,6 +9,7 @@ import typer
 
 from eegcap.cli.cap_options import CapOption, duration, size
 from eegcap.cli.terminal import JsonOption, note, print_json, printable
+from eegcap.errors import EegcapError
 
 if TYPE_CHECKING:
     from eegcap.link import RecordingState, Status
@@ -47,10 +48,11 @@ def status(cap: CapOption = None, as_json: JsonOption = False) -> None:
 
     with blocking.connect(cap) as connected:
         state = connected.status()
+        settings = {} if as_json else connected.config().settings
     if as_json:
         print_json(asdict(state))
         return
-    for label, text in _describe_status(state).items():
+    for label, text in _describe_status(state, settings).items():
         print(printable(f"{label:<12} {text}"))
 
 
@@ -81,6 +83,8 @@ def config(
     from eegcap.link import blocking, parse_settings
 
     wanted = parse_settings(changes or [])
+    if wanted.get("bench") and not bench:
+        raise EegcapError("bench is never kept: pass --bench, and only if nobody wears the cap")
     with blocking.connect(cap) as connected:
         before = after = connected.config()
         if wanted or defaults:
@@ -154,13 +158,11 @@ def _describe_recording(recording: "RecordingState") -> str:
     return f"{recording.id}, {duration(seconds)} at {recording.rate} SPS{measured}"
 
 
-def _describe_status(state: "Status") -> dict[str, str]:
+def _describe_status(state: "Status", settings: dict[str, Any]) -> dict[str, str]:
     card = state.card_fault
     if not card:
         card = f"{size(state.card_free_bytes)} free of {size(state.card_total_bytes)}"
         card += f", writing {state.card_file}" if state.card_file else ""
-    off = [f"{channel}P" for channel in state.lead_off_positive]
-    off += [f"{channel}N" for channel in state.lead_off_negative]
     volts = state.battery_volts
     return {
         "cap": f"{state.name}, {state.board}, firmware {state.firmware}",
@@ -170,9 +172,21 @@ def _describe_status(state: "Status") -> dict[str, str]:
         "battery": "not measured" if volts is None else f"{volts:.2f} V",
         "card": card,
         "worst stall": f"{state.worst_stall_ms:g} ms",
-        "lead-off": ", ".join(off) or "none flagged",
+        "lead-off": _describe_lead_off(state, settings),
         "lost frames": f"{state.lost_frames:,}",
     }
+
+
+def _describe_lead_off(state: "Status", settings: dict[str, Any]) -> str:
+    off = [f"{channel}P" for channel in state.lead_off_positive]
+    off += [f"{channel}N" for channel in state.lead_off_negative]
+    if off:
+        return ", ".join(off)
+    sensed = (settings["lead_off_p"], settings["lead_off_n"])
+    any_sensed = any(any(each) if isinstance(each, list) else each for each in sensed)
+    if state.recording and any_sensed and settings["lead_off_comparators"]:
+        return "none"
+    return "not watched: `eegcap check --only electrodes` tests the contacts"
 
 
 def _setting_text(value: Any) -> str:
