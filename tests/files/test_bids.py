@@ -110,6 +110,14 @@ def test_a_table_saved_by_a_spreadsheet_keeps_its_columns(dataset):
     assert "\t'=1+1" in table.read_text("utf-8")
 
 
+def test_quoted_names_and_cells_of_several_lines(dataset):
+    table = dataset.folder / "participants.tsv"
+    table.write_text('"participant_id"\t"notes"\n"sub-01"\t"""one""\ntwo\tthree"\n')
+    dataset.add_subject("02")
+    assert [s.details for s in dataset.subjects()] == [{"notes": '"one"\ntwo\tthree'}, {}]
+    assert len(table.read_text("utf-8").splitlines()) == 3
+
+
 def test_writers_at_once_lose_no_subject(dataset):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: Dataset(dataset.folder).add_subject(f"s{n}"), range(12)))

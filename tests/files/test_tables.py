@@ -19,6 +19,7 @@ TEXTS = {
     "brainflow": foreign.brainflow_text(CODES, marker_at=9).replace("\t", ","),
     "card": foreign.cyton_card_text(CODES),
     "table": foreign.table_text(CODES),
+    "dated": foreign.dated_text(CODES),
 }
 SAVINGS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -155,6 +156,35 @@ def test_labels_empty_cells_and_other_columns(read):
     markers = [(each.sample, each.text, each.duration) for each in recording.markers]
     assert markers == [(1, "left", 3), (5, "2", 0), (6, "two\nlines", 0)]
     assert "numbers: who" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize(
+    ("day", "zone", "start"),
+    [
+        ("2024-03-15 ", "", "2024-03-15 10:20:00"),
+        ("2024-03-15T", "+01:00", "2024-03-15 10:20:00+01:00"),
+        ("03/04/2024 ", "", "None"),  # March or April
+        ("", "", "None"),
+    ],
+)
+def test_times_of_day_give_the_rate_the_gaps_and_the_start(read, day, zone, start):
+    recording = read(foreign.dated_text(CODES, 256, day, zone, [*range(100), *range(110, 300)]))
+    assert (recording.rate, recording.gaps, str(recording.start)) == (256, [(100, 10)], start)
+    np.testing.assert_allclose(recording.microvolts(110), CODES[:2, 110:] * foreign.STEP, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("first", "column", "last", "problem"),
+    [
+        ("S1,#DIV/0!,2.5\n", "{}.5", "", "line 2: '#DIV/0!'"),
+        ("", "{}.5", "Total,45.5,45.5\n\n", "line 22: it holds totals"),
+        ("", "({}.5)", "", r"line 2: '\(0.5\)'"),
+    ],
+)
+def test_what_a_spreadsheet_leaves_is_not_misread(read, first, column, last, problem):
+    rows = "".join(f"S1,{n * n % 7}.5,{column.format(n * n % 5)}\n" for n in range(20))
+    with pytest.raises(EegcapError, match=problem):
+        read(f"who,C3 (uV),C4 (uV)\n{first}{rows}{last}", **GIVEN)
 
 
 def test_the_numbered_names_of_pandas_are_no_sample(read):

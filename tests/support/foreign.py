@@ -84,6 +84,14 @@ def table_text(codes, rate=250):
     return "\n".join(lines) + "\n"
 
 
+def dated_text(codes, rate=250, day="2024-03-15 ", zone="", keep=None):
+    lines = ["Timestamp,C3 (uV),C4 (uV)"]
+    for n in range(codes.shape[1]) if keep is None else keep:
+        first, second = codes[:2, n] * STEP
+        lines.append(f"{day}10:20:{n / rate:06.3f}{zone},{first:.2f},{second:.2f}")
+    return "\n".join(lines) + "\n"
+
+
 def write_matlab(path, codes, compress=True, **changes):
     from scipy.io import savemat
 

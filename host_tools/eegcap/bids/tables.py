@@ -1,6 +1,8 @@
 """A dataset's TSV and JSON files. People edit them too, so what they add is kept."""
 
+import csv
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,43 +18,60 @@ Row = dict[str, str]
 
 
 def read_table(path: Path, key: str) -> list[Row]:
-    """Rows of cells as the file spells them. It must have the column `key`, or not exist."""
+    """Rows of cells without their quotes. The file must have the column `key`, or not exist."""
     if not path.exists():
         return []
     text = TextFile(path, Options())
     names: list[str] = []
     rows = []
-    for first, lines, _ in text.batches():
-        for index, line in enumerate(lines, first):
-            cells = [cell.strip() for cell in line.rstrip().split("\t")]
-            if not any(cells):
-                continue
-            if not names:
-                names = [key if cell.strip('"').lower() == key else cell for cell in cells]
-                if key not in names or len(set(names)) < len(names):
-                    problem = f"it needs a column {key}, and no name twice"
-                    raise text.error(index, problem, "mend it, and save it with tabs")
-            elif len(cells) > len(names):
-                raise text.error(index, "it has more cells than there are names", "mend it")
-            else:
-                rows.append(dict(zip(names, cells + [""] * len(names), strict=False)))
+    for index, cells in _records(text):
+        if not names:
+            names = [key if cell.lower() == key else cell for cell in cells]
+            if key not in names or len(set(names)) < len(names):
+                problem = f"it needs a column {key}, and no name twice"
+                raise text.error(index, problem, "mend it, and save it with tabs")
+            continue
+        if len(cells) > len(names):
+            raise text.error(index, "it has more cells than there are names", "mend it")
+        rows.append(dict(zip(names, cells + [""] * len(names), strict=False)))
+        if not rows[-1][key]:
+            raise text.error(index, f"it has no {key}", "mend or delete that line")
     return rows
+
+
+def _records(text: TextFile) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line index, and its cells up to the last that is not empty."""
+    lines = (f"{line}\n" for _, batch, _ in text.batches() for line in batch)
+    reader = csv.reader(lines, delimiter="\t", strict=True)
+    index = 0
+    try:
+        for record in reader:
+            cells = [show_controls(cell.strip()) for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield index, cells
+            index = reader.line_num
+    except csv.Error:
+        problem = "a cell starts with a quotation mark and doesn't end with one"
+        raise text.error(index, problem, "mend it") from None
 
 
 def write_table(path: Path, rows: list[Row]) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
     lines = [names, *([row.get(name) or MISSING for name in names] for row in rows)]
-    _write(path, "".join("\t".join(cells) + "\n" for cells in lines))
+    _write(path, "".join("\t".join(map(_quoted, cells)) + "\n" for cells in lines))
 
 
-def to_cell(text: str) -> str:
-    cell = protect(show_controls(text.strip()))
+def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if cell.startswith('"') else cell
 
 
+def to_cell(text: str) -> str:
+    return protect(show_controls(text.strip()))
+
+
 def from_cell(cell: str) -> str:
-    if len(cell) > 1 and cell[0] == cell[-1] == '"':
-        cell = cell[1:-1].replace('""', '"')
     return "" if cell == MISSING else hide_controls(unprotect(cell))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from eegcap import csv_format
 from eegcap.annotations import hide_controls
 from eegcap.errors import EegcapError
+from eegcap.sources.clock import clock_seconds
 from eegcap.sources.cyton import is_unix_time
 from eegcap.sources.grid import Grid
 from eegcap.sources.units import microvolts_per
@@ -31,6 +32,7 @@ _SECONDS_PER = {
     **dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6),
     "ns": 1e-9,
 }
+_CLOCK_ROWS = 20
 _LEAST_ROWS = 8  # to tell a counter or a clock by its values alone
 
 
@@ -43,6 +45,7 @@ class Columns:
     channels: list[int] = field(default_factory=list)
     time: int | None = None
     seconds_per_tick: float | None = None  # of the time column, if it says
+    time_is_clock: bool = False  # its cells are times of day, not numbers
     counter: int | None = None
     markers: list[int] = field(default_factory=list)
     note: int | None = None  # of a file that eegcap wrote
@@ -58,16 +61,19 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     if notes := [n for n in range(3, len(keys)) if keys[n - 1 : n + 1] == ours]:
         columns.note = notes[-1]
     wanted = _chosen(file_name, chosen, columns.names) if chosen is not None else []
-    left_out = []
+    others = []
     for index, key in enumerate(keys):
         is_ours = columns.note is not None and 0 < index < columns.note - 1
         if index in wanted or index == columns.note:
             continue
         if is_ours or not _take_role(columns, grid, index, key):
-            if is_ours or index in grid.numeric or _is_partly_numbers(grid, index):
+            if is_ours or index in grid.numeric or _is_damaged_signal(columns, grid, index):
                 columns.channels.append(index)
             elif any(row[index] for row in grid.rows) or key:
-                left_out.append(columns.names[index] or f"column {index + 1}")
+                others.append(index)
+    if columns.time is None and (clocks := [n for n in others if _is_clock(grid, n)]):
+        columns.time, columns.seconds_per_tick, columns.time_is_clock = clocks[0], 1.0, True
+    left_out = [columns.names[n] or f"column {n + 1}" for n in others if n != columns.time]
     if columns.note is not None:
         columns.markers = [columns.note - 1]
     if wanted:
@@ -90,10 +96,17 @@ def _keep_remarks_in_names(columns: Columns, titles: list[str]) -> None:
             columns.names[index], columns.units[index] = titles[index], None
 
 
-def _is_partly_numbers(grid: Grid, index: int) -> bool:
+def _is_damaged_signal(columns: Columns, grid: Grid, index: int) -> bool:
     """Such a column is a channel with bad cells, to be refused with their line."""
-    filled = np.mean([bool(row[index]) for row in grid.rows])
-    return bool(filled > 0.5 and np.isfinite(grid.column(index)).mean() > 0.1)
+    if np.mean([bool(row[index]) for row in grid.rows]) <= 0.5:
+        return False
+    is_voltage = microvolts_per(columns.units[index] or "") is not None
+    return is_voltage or bool(np.isfinite(grid.column(index)).mean() > 0.1)
+
+
+def _is_clock(grid: Grid, index: int) -> bool:
+    cells = [row[index] for row in grid.rows[:_CLOCK_ROWS]]
+    return 2 * sum(bool(cell) and clock_seconds(cell) is not None for cell in cells) > len(cells)
 
 
 def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:

@@ -66,6 +66,9 @@ def find_grid(text: TextFile, decimal: str | None) -> Grid | None:
     first = next((n for n, line in filled if _is_row(dialect, line, numeric)), None)
     if first is None or first > MAX_HEADER_LINES:
         return None
+    above = max((n for n, _ in filled if n < first), default=0)
+    if above and _is_damaged_row(text.head[: above + 1], dialect, width, numeric):
+        first = above
     names = _names(text.head[:first], dialect, width)
     if not names and _is_column_numbers(dialect.split(text.head[first])) and len(filled) > 1:
         text.warn(f"Line {first + 1} only numbers the columns, so it is not read as a sample.")
@@ -101,6 +104,15 @@ def _is_row(dialect: Dialect, line: str, numeric: list[int]) -> bool:
     if len(numeric) == 1:
         return bool(held) and bool(_NO_VALUE.fullmatch(held[0]))
     return 2 * numbers > len(numeric)
+
+
+def _is_damaged_row(lines: list[str], dialect: Dialect, width: int, numeric: list[int]) -> bool:
+    """Whether the last of `lines` has a number in its place, and a row of names above it."""
+    cells = dialect.split(lines[-1])
+    if len(cells) != width or not any(_is_number(dialect, cells[column]) for column in numeric):
+        return False
+    names = _names(lines[:-1], dialect, width)
+    return bool(names) and not any(_is_number(dialect, name) for name in names)
 
 
 def _is_column_numbers(cells: list[str]) -> bool:

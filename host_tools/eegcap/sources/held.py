@@ -40,7 +40,9 @@ class HeldRows:
     def warnings(self) -> list[str]:
         if not self._partly_empty:
             return []
-        return [f"{self._partly_empty} samples lack a channel's value and are marked as gaps."]
+        return [
+            f"Rows that lack a channel's value are marked as gaps: {self._partly_empty:,} in all."
+        ]
 
     def place(self, skips: Sequence[tuple[int, int]]) -> tuple[Timeline, list[Gap]]:
         """The timeline with these skips, and all its gaps."""

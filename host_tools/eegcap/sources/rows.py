@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from eegcap.sources.clock import clock_seconds
 from eegcap.sources.dialect import COMMA_SPACE, SPACES, Dialect
 from eegcap.sources.text import TextFile
 
 # Not a spreadsheet's error value, such as #DIV/0! or #N/A.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?![A-Z/0]+[!?]|N/A|#+[,;\t]))')
+_TOTALS = re.compile(r"\W*(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
 _MOST_TEXT_LINES = 10
 _DECIMALS = re.compile(r"[.,](\d*)$")
 
@@ -33,6 +35,7 @@ class Rows:
     numbers: Sequence[int]
     texts: Sequence[int] = ()
     ragged: bool = False  # rows may stop after the last wanted column
+    clock: int | None = None  # the one of `numbers` that holds times of day
 
     def __iter__(self) -> Iterator[Batch]:
         before: list[str] = []
@@ -42,11 +45,19 @@ class Rows:
                 short.append((index, 0))
                 break
             batch = (not short and self._quickly(lines)) or self._carefully(index, lines, short)
+            self._refuse_totals(index, lines, before)
             before = lines[-20:]
             if batch.values.size:
                 yield batch
         if short:
             self.text.warn(f"The last line ({short[0][0] + 1}) is cut short and was left out.")
+
+    def _refuse_totals(self, index: int, lines: list[str], before: list[str]) -> None:
+        """A spreadsheet's last row would pass for a sample where the first column is text."""
+        last = next((n for n in reversed(range(len(lines))) if lines[n].strip(" \t,;")), 0)
+        above = [*before, *lines[:last]][-20:]
+        if _TOTALS.match(lines[last]) and not any(map(_TOTALS.match, above)):
+            raise self.text.error(index + last, "it holds totals", "delete that line")
 
     def _quickly(self, lines: list[str]) -> Batch | None:
         """numpy's parser, for the usual batch in which every row is plain and whole."""
@@ -71,6 +82,7 @@ class Rows:
                 plain,
                 delimiter=None if separator == SPACES else separator,
                 usecols=self.numbers,
+                converters=None if self.clock is None else {self.clock: _seconds},
                 comments=None,
                 ndmin=2,
             )
@@ -121,14 +133,18 @@ class Rows:
             at += count
 
     def _number(self, line: int, cells: list[str], column: int) -> float:
-        value = self.dialect.number(cells[column])
+        value = self._value(cells, column)
         if value is None:
+            wanted = "time" if column == self.clock else "number"
             raise self.text.error(
                 line,
-                f"{cells[column][:40]!r} in column {column + 1} is not a number",
+                f"{cells[column][:40]!r} in column {column + 1} is not a {wanted}",
                 "mend or delete that line",
             )
         return value
+
+    def _value(self, cells: list[str], column: int) -> float | None:
+        return (clock_seconds if column == self.clock else self.dialect.number)(cells[column])
 
     def _keep_texts(self, batch: Batch, row: int, cells: list[str]) -> None:
         texts = [cells[column] if column < len(cells) else "" for column in self.texts]
@@ -154,7 +170,7 @@ class Rows:
             return True
         if len(cells) > last + 1:
             return False
-        if not cells[last] or self.dialect.number(cells[last]) is None:
+        if not cells[last] or self._value(cells, last) is None:
             return True
         others = [row[last] for row in map(self.dialect.split, before) if len(row) > last]
         places = {_places(cell) for cell in others}
@@ -168,6 +184,13 @@ class Rows:
 
 def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
+
+
+def _seconds(cell: str) -> float:
+    """For numpy's parser, which gives up a batch on ValueError."""
+    if (seconds := clock_seconds(cell)) is None:
+        raise ValueError(cell)
+    return seconds
 
 
 def _places(cell: str) -> int:

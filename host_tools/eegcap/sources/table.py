@@ -13,6 +13,7 @@ from eegcap.annotations import unquote_marker
 from eegcap.errors import EegcapError
 from eegcap.recording import Channel, Event, Recording
 from eegcap.sources import limits
+from eegcap.sources.clock import clock_moment
 from eegcap.sources.columns import Columns, find_columns
 from eegcap.sources.counter import Counter
 from eegcap.sources.cyton import is_unix_time
@@ -53,7 +54,8 @@ def read_table(text: TextFile, grid: Grid, options: Options) -> Recording:
     extras = {n: Spool(1, np.float64) for n in (columns.time, columns.counter) if n is not None}
     texts = [*columns.markers, *([columns.note] if columns.note else [])]
     numbers = [*columns.channels, *extras]
-    for batch in Rows(text, grid.dialect, grid.first_line, grid.width, numbers, texts):
+    clock = columns.time if columns.time_is_clock else None
+    for batch in Rows(text, grid.dialect, grid.first_line, grid.width, numbers, texts, clock=clock):
         for row, cells in batch.texts:
             markers.add(held.count + row, cells)
         held.append(batch.values[: len(channels)])
@@ -262,6 +264,8 @@ def _counter_skips(counts: Spool, rate: float, warnings: list[str]) -> list[tupl
 def _start(grid: Grid, columns: Columns, note: dict[str, str]) -> datetime | None:
     with suppress(ValueError):
         return datetime.fromisoformat(note.get("start", "").upper())
+    if columns.time is not None and columns.time_is_clock:
+        return clock_moment(grid.rows[0][columns.time])
     if columns.time is not None and columns.seconds_per_tick is not None:
         seconds = grid.column(columns.time)[0] * columns.seconds_per_tick
         if is_unix_time(seconds) and seconds < 1e11:
