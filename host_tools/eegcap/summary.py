@@ -10,6 +10,7 @@ from eegcap.recording import Channel, Event, Recording
 __all__ = ["describe", "summarise"]
 
 _MOST_LISTED = 10
+_NO_END = "not logged: the cap lost power or went on recording, or a later file is missing"
 # These come every few minutes in a healthy log, so they are counted and not listed.
 _ROUTINE_KINDS = ("settings", "battery", "clock", "origin", "lead_off", "impedance")
 
@@ -30,6 +31,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "samples": int(recording.samples),
         "seconds": recording.seconds,
         "start": recording.start.isoformat() if recording.start else None,
+        "ended": recording.metadata.get("ended"),
         "bytes": int(recording.size_bytes),
         "gaps": [[int(first), int(count)] for first, count in recording.gaps],
         "markers": [_event(recording, each) for each in recording.markers],
@@ -71,6 +73,7 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
         "format": [str(recording.metadata.get("format", "not known"))],
         "start": [start],
         "length": [f"{_duration(recording.seconds)}, {recording.samples:,} samples at {rate}"],
+        "end": [_NO_END] * (recording.metadata.get("ended") is False),
         "channels": list(_channels(recording.channels)),
         "size": [size],
         "gaps": [f"{lost:,} samples are missing", *_cut(gaps, limit)] if gaps else ["none"],

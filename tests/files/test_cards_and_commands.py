@@ -83,6 +83,7 @@ def test_info(card):
     assert "0.400 to 0.500 s: 25 from sample 100" in text
     assert r"0.028 s: \x1b[2J[red]" in text
     assert "Recording 2" not in text
+    assert first["ended"] is False and "the cap lost power" in text
 
 
 def test_export_one_or_all(card, tmp_path):

@@ -180,3 +180,10 @@ def test_a_failed_export_leaves_the_old_file_and_nothing_else(tmp_path, suffix):
     with pytest.raises(EegcapError, match="went away"):
         eegcap.write(replace(make_recording(), load=fail), path, overwrite=True)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["precious"]
+
+
+def test_an_export_that_no_disk_holds_is_refused_at_once(tmp_path):
+    endless = replace(make_recording(), samples=1 << 60)
+    with pytest.raises(EegcapError, match="MB free"):
+        eegcap.write(endless, tmp_path / "a.bdf")
+    assert not list(tmp_path.iterdir())

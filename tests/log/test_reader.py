@@ -11,6 +11,7 @@ import pytest
 
 from eegcap import log
 from eegcap.errors import EegcapError
+from eegcap.log import status as status_module
 from eegcap.log.blocks import seal
 from eegcap.recording import Channel, Event, Gap, Recording
 from eegcap_fw import log_format as fmt
@@ -274,6 +275,25 @@ def test_status_and_battery_records_become_events():
     ]
     assert recording.channel_names == ["Ch1", "Ch2", "Ch3", "Ch4"]
     assert "settings are lost" in recording.warnings[0]
+
+
+def test_an_electrode_that_flickers_stays_off_across_blocks_and_files(monkeypatch):
+    monkeypatch.setattr(status_module, "_MOST_WAITING", 100)
+    frames = bytes([fmt.TAG_STORED + 2]) + bytes(24)
+    flicker = (b"\x02\xc0\x20\x00" + frames + b"\x02\xc0\x00\x00" + frames) * 25
+    bodies = [flicker] * 6 + [frames * 50] * 3 + [flicker, frames * 50]
+    blocks = [
+        seal(log.Header("ab" * 6, 250, (24,) * 4, 8 * n, 100 * n), body, 100, fmt.FLAG_NOTES)
+        for n, body in enumerate(bodies)
+    ]
+    changes = [(each.sample, each.data["positive"]) for each in read(blocks[3:], blocks[:4]).events]
+    assert changes == [(0, [2]), (598, []), (900, [2]), (998, [])]
+
+
+def test_a_file_that_ends_short_of_its_stated_size_is_reported(blocks):
+    data = b"".join(blocks[:3])
+    (recording,) = log.read_logs(log.LogFile("a.eeg", lambda: io.BytesIO(data), len(data) + 5000))
+    assert "5,000 bytes" in recording.warnings[0] and "is lost" in recording.warnings[1]
 
 
 def test_a_short_log_needs_no_numba(tmp_path, blocks):

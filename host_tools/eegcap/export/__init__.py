@@ -1,6 +1,7 @@
 """Write a recording in the formats that other tools read."""
 
 import os
+import shutil
 from pathlib import Path
 
 from eegcap.edf_format import BDF, EDF
@@ -12,7 +13,8 @@ from eegcap.recording import Recording
 
 __all__ = ["SUFFIXES", "Written", "check_destination", "write"]
 
-SUFFIXES = (".bdf", ".edf", ".csv", ".fif")
+_LEAST_VALUE_BYTES = {".bdf": 3, ".edf": 2, ".csv": 1, ".fif": 4}  # a gap in CSV is only commas
+SUFFIXES = tuple(_LEAST_VALUE_BYTES)
 
 
 def write(
@@ -33,6 +35,7 @@ def write(
     if recording.samples == 0 or not recording.channels:
         raise EegcapError(f"{recording.name} holds no samples: choose another recording")
     written, suffix = Written(path), path.suffix.lower()
+    _check_room(recording, path)
     with atomic_output(path, overwrite) as scratch:
         if suffix == ".csv":
             from eegcap.export.csv_table import write_csv
@@ -70,3 +73,14 @@ def check_destination(
         if not 1 <= range_microvolts <= 5e6:
             raise EegcapError(f"--range {range_microvolts:g} is out of range: pass 1 to 5000000 µV")
     check_output(path, overwrite)
+
+
+def _check_room(recording: Recording, path: Path) -> None:
+    """Fail now and not when the disk is full. A damaged source can claim a gap of years."""
+    needed = recording.samples * len(recording.channels) * _LEAST_VALUE_BYTES[path.suffix.lower()]
+    disk = shutil.disk_usage(path.parent)
+    if disk.total and needed > disk.free:  # some network file systems state no size
+        raise EegcapError(
+            f"{path} needs {needed / 1e6:,.0f} MB or more for {recording.seconds / 3600:,.1f} h, "
+            f"and its disk has {disk.free / 1e6:,.0f} MB free: make room, or choose another disk"
+        )

@@ -1,5 +1,6 @@
 """One pass over a file, to find its intact blocks."""
 
+import errno
 import os
 from array import array
 from collections.abc import Callable
@@ -38,7 +39,7 @@ class LogFile:
 
     name: str
     open: Callable[[], BinaryIO]
-    size: int = 0  # for progress
+    size: int = 0  # as its folder states it, or 0 if unknown
 
     @classmethod
     def at(cls, path: str | os.PathLike[str]) -> "LogFile":
@@ -57,7 +58,9 @@ class Scan:
 
 
 def cannot_read(name: str, error: OSError) -> EegcapError:
-    return EegcapError(f"{name} can't be read ({error.strerror}): check the path and the card")
+    failing = error.errno == errno.EIO
+    remedy = "`eegcap recover` reads round a card's bad sectors" if failing else "check the path"
+    return EegcapError(f"{name} can't be read ({error.strerror}): {remedy}")
 
 
 def is_log(source: bytes | str | os.PathLike[str]) -> bool:
@@ -98,8 +101,8 @@ def scan_file(file: LogFile, number: int, advance: Callable[[int], None]) -> Sca
             if not more:
                 break
     scan.size = base + len(data)
-    if scan.size > reached:
-        scan.damaged.append((reached, scan.size))
+    if max(scan.size, file.size) > reached:
+        scan.damaged.append((reached, max(scan.size, file.size)))
     if offsets:
         rows = np.frombuffer(edges, np.uint8).reshape(len(offsets), -1)
         _sort_out(scan, rows, _table(rows, offsets, number))

@@ -125,6 +125,6 @@ def _write(recording: "Recording", out: Path, save: "Callable[..., Written]") ->
         printable(
             f"{written.path}: {len(recording.channels)} x {recording.samples:,} samples at "
             f"{recording.rate:g} SPS ({recording.seconds:.1f} s), "
-            + (f"{lost:,} missing and marked BAD_gap" if lost else "none missing")
+            + (f"{lost:,} missing and marked BAD_gap" if lost else "no gaps")
         )
     )
