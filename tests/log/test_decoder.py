@@ -69,21 +69,6 @@ def test_damage_is_noticed_by_the_end_of_the_block(blocks):
         log.decode_block(blocks[0][:-1])
 
 
-def mutations(blocks, count):
-    rng = random.Random(0)
-    for _ in range(count):
-        block = rng.choice(blocks[:2] + blocks[-1:])
-        for _ in range(rng.choice([1, 1, 3])):
-            at = rng.choice(
-                [rng.randrange(70), rng.randrange(len(block)), len(block) - rng.randrange(5, 9)]
-            )
-            size = rng.choice([1, 1, 2, 40])
-            block = logs.resealed(
-                block, at, rng.choice([rng.randbytes(size), bytes(size), b"\xff" * size])
-            )
-        yield block
-
-
 def test_fuzzed_blocks_give_the_same_samples_or_a_clear_error_in_every_reader(blocks, use_engine):
     def outcome(block):
         try:
@@ -94,7 +79,7 @@ def test_fuzzed_blocks_give_the_same_samples_or_a_clear_error_in_every_reader(bl
             return str(error)
 
     refused = 0
-    for block in mutations(blocks, 300):
+    for block in logs.mutations(blocks, 300):
         use_engine("interpreted")
         expected = outcome(block)
         use_engine("compiled")

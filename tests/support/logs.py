@@ -1,5 +1,6 @@
 """Small logs for tests, and their blocks."""
 
+import random
 import zlib
 
 import numpy as np
@@ -51,6 +52,22 @@ def resealed(block, at, data):
     """A block with some bytes changed, and a CRC to match."""
     body = (block[:at] + data + block[at + len(data) :])[: len(block) - 4]
     return body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def mutations(blocks, count):
+    """Blocks with bytes changed at random, and a CRC to match."""
+    rng = random.Random(0)
+    for _ in range(count):
+        block = rng.choice(blocks[:2] + blocks[-1:])
+        for _ in range(rng.choice([1, 1, 3])):
+            at = rng.choice(
+                [rng.randrange(70), rng.randrange(len(block)), len(block) - rng.randrange(5, 9)]
+            )
+            size = rng.choice([1, 1, 2, 40])
+            block = resealed(
+                block, at, rng.choice([rng.randbytes(size), bytes(size), b"\xff" * size])
+            )
+        yield block
 
 
 def assert_exact_outside_gaps(recording, codes):
