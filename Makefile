@@ -40,7 +40,7 @@ $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "eegcap needs Python 3.11 or later: run make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	test -x $(BIN)/uv || $(BIN)/pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[all,dev]' || $(BIN)/pip install --quiet -e '.[all,dev]'
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[all,dev]' || $(BIN)/pip install --quiet -e '.[all,dev]'
 	touch $@
 
 # A folder each, since every port's stubs describe modules of the same names.
