@@ -2,6 +2,9 @@
 
 import json
 import shutil
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -121,3 +124,15 @@ def test_a_mistake_is_one_line(run_eegcap, tmp_path):
     result = run_eegcap("export", "a.txt", "a.edf", fails=True)
     assert (result.stdout, result.stderr.count("\n")) == ("", 1)
     assert "--rate" in result.stderr
+
+
+def test_an_export_that_is_killed_leaves_nothing(card, tmp_path):
+    script = (
+        "import signal, eegcap.cli, eegcap.export as export\n"
+        "export.write_edf = lambda *_: signal.raise_signal(signal.SIGTERM)\n"
+        "eegcap.cli.main()"
+    )
+    (out := tmp_path / "out").mkdir()
+    result = subprocess.run([sys.executable, "-c", script, "export", card, out / "a.bdf"])
+    assert result.returncode == 128 + signal.SIGTERM
+    assert not list(out.iterdir())

@@ -9,6 +9,7 @@ import typer
 
 import eegcap
 from eegcap.cli import commands
+from eegcap.cli.interrupts import exit_on_signals
 from eegcap.cli.terminal import printable
 from eegcap.errors import EegcapError
 
@@ -38,6 +39,7 @@ def _eegcap(
 
 
 def main() -> None:
+    exit_on_signals()
     try:
         app(prog_name="eegcap")
     except EegcapError as error:

@@ -6,6 +6,18 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 
+def exit_on_signals() -> None:
+    """`kill` and a closed terminal unwind the command, so that it leaves no half-written file."""
+
+    def leave(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        raise SystemExit(128 + number)
+
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), leave)
+
+
 def interrupt_on_signals() -> None:
     """`kill` and a closed terminal do what Ctrl-C does. `nohup` still works."""
 
