@@ -31,6 +31,15 @@ def failures(parts=check.PARTS, **setup):
     return {each.label: f"{each.text}. {each.remedy}" for each in report.failures}
 
 
+def test_a_broken_settings_file_is_a_warning(tmp_path):
+    cards.create_image(card := tmp_path / "card.img")
+    cards.put_file(card, "SETTINGS.TXT", b"rate = 300")
+    report = on_cap(lambda cap, served: check.check_cap(cap, ["battery"]), card=card)
+    found = report.findings[0]
+    assert (found.check, found.verdict, report.failures) == ("settings", "warn", [])
+    assert "SETTINGS.TXT" in found.text and "250" in found.remedy
+
+
 def test_a_healthy_cap_passes_and_is_left_as_it_was():
     async def work(cap, served):
         before = await cap.config()

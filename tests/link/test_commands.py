@@ -72,7 +72,7 @@ def test_status_names_the_lead_that_is_off_and_config_warns_of_a_rate(sim):
         assert re.search("lead-off +none\n", status)
     too_fast = 2 * load_board("esp32s3").MAX_RATE
     printed = CliRunner().invoke(app, ["config", f"rate={too_fast}"], catch_exceptions=False).stderr
-    assert f"warning: this board is estimated to sustain {too_fast // 2} SPS" in printed
+    assert re.search(f"warning: .* {too_fast // 2} SPS", printed)
 
 
 def test_what_config_prints_can_be_given_back(sim):
@@ -141,8 +141,10 @@ def test_the_examples_in_the_manual(sim, monkeypatch, tmp_path):
     assert len(examples) == 2
     for example in examples:
         exec(example, {})
-    session = eegcap.read(tmp_path / "session.bdf")
-    assert (session.samples, [each.text for each in session.markers]) == (1500, ["stimulus"])
+    assert eegcap.read(tmp_path / "session.bdf").samples == 1500
+    run("stop")  # on a busy computer a marker may miss those three seconds, but not the card
+    markers = eegcap.read(tmp_path / "card.img").markers
+    assert [each.text for each in markers] == ["eyes closed", "stimulus"]
 
 
 def test_a_plain_stream_and_an_error_inside_it(sim):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import eegcap
-from eegcap import EegcapError
+from eegcap import EegcapError, cards, log
 from eegcap.link import LiveEvent, Lost, Samples
-from support.caps import assert_same_codes, connected, now, virtual_time
+from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
 
 
 async def true_clock(sim):
@@ -72,6 +72,21 @@ async def test_live_samples_keep_priority_over_a_refill(eeg):
     print(f"\nrefill took {ended - began:.1f} s; live delay meanwhile {np.median(meanwhile):.3f} s")
     assert ended - began > 5 and np.median(meanwhile) < 0.7
     assert sum(count for *_, count in live + refilled) == live[-1][1] + live[-1][2] - live[0][1]
+
+
+@pytest.mark.parametrize("board", ["esp32s3", "pico_w", "feather_nrf52840"])
+@virtual_time
+async def test_a_pull_costs_the_running_recording_nothing(board, tmp_path):
+    cards.create_image(card := tmp_path / "card.img")
+    log.write_log(generated_eeg(20), tmp_path / "a.eeg")
+    cards.put_file(card, "CAP00001.EEG", (tmp_path / "a.eeg").read_bytes())
+    async with connected(card=card, board=board) as (_, cap):
+        began = now()
+        pulled = await cap.pull("CAP00001.EEG", tmp_path)
+        seconds = now() - began
+        assert (await cap.status()).lost_frames == 0
+    print(f"\n{board}: pulled {pulled.size_bytes / seconds / 1000:.1f} kB/s")
+    assert pulled.path.read_bytes() == (tmp_path / "a.eeg").read_bytes()
 
 
 @virtual_time

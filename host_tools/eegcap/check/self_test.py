@@ -29,13 +29,13 @@ async def check_cap(
     With `calibrate`, the offsets and gains of the channels that pass are stored in the cap.
     """
     require_parts(parts, calibrate)
-    status = await cap.status()
-    findings: list[Finding] = []
+    status, config = await cap.status(), await cap.config()
+    findings = [system.fault("settings", warning, "warn") for warning in config.warnings]
     notes: list[str] = []
     if "battery" in parts:
         findings.append(system.battery(status))
     if "card" in parts:
-        findings += await system.card(cap, status, (await cap.config()).settings["rate"])
+        findings += await system.card(cap, status, config.settings["rate"])
     if "chip" in parts:
         findings += system.chip_ids(status)
     if needs_chip := [part for part in ("chip", "channels", "electrodes") if part in parts]:

@@ -10,7 +10,7 @@ from ads1299 import REGISTER_COUNT, decode_settings, encode_settings, register_n
 from ads1299.registers import channels_of, steady_bits
 from eegcap.check.analysis import mean_of_rows
 from eegcap.check.calibration import CHIP_CHANNELS
-from eegcap.check.results import Finding, judge
+from eegcap.check.results import Finding, Verdict, judge
 from eegcap.check.rig import RATE, Measurement, Rig
 from eegcap.link.errors import RefusedError
 from eegcap.link.results import Config, Status
@@ -169,10 +169,10 @@ def battery(status: Status) -> Finding:
     )
 
 
-def fault(check: str, sentence: str) -> Finding:
+def fault(check: str, sentence: str, verdict: Verdict = "fail") -> Finding:
     """The cap words a fault as its cause, a colon and the remedy."""
     cause, _, remedy = sentence.rstrip(".").rpartition(": ")
-    return Finding(check, "fail", cause or remedy, f"{remedy[:1].upper()}{remedy[1:]}.")
+    return Finding(check, verdict, cause or remedy, f"{remedy[:1].upper()}{remedy[1:]}.")
 
 
 def _within(

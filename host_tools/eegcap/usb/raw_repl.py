@@ -4,6 +4,7 @@ import ast
 import errno
 import io
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -15,6 +16,7 @@ PATIENCE_SECONDS = 20  # of silence; formatting a board's flash at its first boo
 _GREETING_SECONDS = 4
 _GREETINGS = 4
 _END = b"\x04"
+_WINDOW_TITLE = re.compile(rb"\x1b\]0;.*?\x1b\\")  # CircuitPython sets it, with no line end
 
 
 class NoAnswer(EegcapError):
@@ -76,7 +78,7 @@ class RawRepl:
         deadline = time.monotonic() + PATIENCE_SECONDS
         with suppress(TimeoutError):
             while time.monotonic() < deadline and not any(b"\n" + e in printed for e in endings):
-                printed += self._read()
+                printed = _WINDOW_TITLE.sub(b"", printed + self._read())
         return printed.decode(errors="replace")
 
     def _read(self) -> bytes:

@@ -48,11 +48,13 @@ def status(cap: CapOption = None, as_json: JsonOption = False) -> None:
 
     with blocking.connect(cap) as connected:
         state = connected.status()
-        settings = {} if as_json else connected.config().settings
+        config = connected.config()
+    for warning in config.warnings:
+        note(f"warning: {warning}")
     if as_json:
         print_json(asdict(state))
         return
-    for label, text in _describe_status(state, settings).items():
+    for label, text in _describe_status(state, config.settings).items():
         print(printable(f"{label:<12} {text}"))
 
 

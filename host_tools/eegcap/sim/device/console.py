@@ -61,6 +61,7 @@ def _start_circuitpython(world: "World") -> None:
     if not world.config["runs_main"]:
         _run(world, "repl.py")
         return
+    print("main.py output:\n\x1b]0;main.py | %s\x1b\\" % _CIRCUITPYTHON_RELEASE, end="")  # a title
     if not _run(world, "code.py"):
         _run(world, "main.py")
     world.radio.switch_off()
