@@ -135,6 +135,8 @@ def test_a_browser_at_its_port_does_no_harm(served):
         ({}, {"link": {"speed": 1}}, "use mtu"),
         ({}, {"port": 70000}, "0 to 65535"),
         ({"name": "n" * 30}, {}, "1 to 29 bytes"),
+        ({"chip": {"miso": 1}}, {}, "use .*miso_stuck"),
+        ({"chip": {"electrodes": {"ohm": 1}}}, {}, "option is wrong .*'ohm'"),
         ({"flash": __file__}, {}, "name a folder"),
     ],
 )

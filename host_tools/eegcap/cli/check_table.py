@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegcap.check import CheckReport
+from eegcap.check import CheckReport, Finding
 from eegcap.cli.terminal import printable
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "skip": "dim"}
@@ -36,8 +36,9 @@ def print_report(report: CheckReport) -> None:
     with console.capture() as rendered:
         console.print(table)
     print("\n".join(line.rstrip() for line in rendered.get().splitlines()), end="\n\n")
-    for remedy, labels in report.remedies.items():
-        console.print(text(f"{', '.join(labels)}: ", "bold") + text(remedy), soft_wrap=True)
+    for remedy in report.remedies:
+        rows = _name_rows([each for each in report.findings if each.remedy == remedy])
+        console.print(text(f"{rows}: ", "bold") + text(remedy), soft_wrap=True)
     for note in report.notes:
         console.print(text(note), soft_wrap=True)
     if report.passed:
@@ -45,3 +46,13 @@ def print_report(report: CheckReport) -> None:
     else:
         count = f"{len(report.failures)} of {len(report.findings)}"
         console.print(text(f"{report.cap} failed {count} checks.", "bold red"))
+
+
+def _name_rows(findings: list[Finding]) -> str:
+    """As "noise 1 Fp1, 2 Fp2", so that sixteen of them don't bury their remedy."""
+    names, previous = [], None
+    for finding in findings:
+        again = finding.check == previous
+        names.append(finding.label.removeprefix(f"{finding.check} ") if again else finding.label)
+        previous = finding.check
+    return ", ".join(names)

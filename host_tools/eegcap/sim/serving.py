@@ -18,7 +18,7 @@ from eegcap.sim.faults import Fault
 from eegcap.sim.radio.addresses import format_address, listed_as_running
 from eegcap.sim.radio.air import Air
 from eegcap.sim.served_board import ServedBoard
-from eegcap.sim.setup import Setup, prepare
+from eegcap.sim.setup import Setup, check_chip_options, prepare
 
 Result = TypeVar("Result")
 
@@ -36,8 +36,9 @@ _LINK_LIMITS = {
 class ServedCap:
     """Made by `serve`."""
 
-    def __init__(self, board: ServedBoard, port: int, flash: Path) -> None:
+    def __init__(self, board: ServedBoard, port: int, flash: Path, channels: int) -> None:
         self._board = board
+        self._channels = channels
         self.address = format_address(port)
         self.repl = board.usb.path
         self.flash = flash
@@ -67,6 +68,7 @@ class ServedCap:
 
     def change_chip(self, options: Mapping[str, Any]) -> None:
         """Change what `Setup.chip` sets, such as an electrode's contact."""
+        check_chip_options(options, self._channels)
         self._board.inject("chip", dict(options))
 
     def loop_time(self, board_ns: int) -> float:
@@ -123,7 +125,7 @@ async def serve(
         stack.push_async_callback(board.close)
         await board.started()
         stack.enter_context(listed_as_running(air.port))
-        yield ServedCap(board, air.port, flash)
+        yield ServedCap(board, air.port, flash, config["channels"])
 
 
 class ThreadedCap:

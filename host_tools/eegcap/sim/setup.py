@@ -15,6 +15,9 @@ from ads1299.settings import spread
 from eegcap import boards, cards, synth
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
+from eegcap.sim.device.chip import Chip
+from eegcap.sim.device.chip_options import apply_options
+from eegcap.sim.device.clock import Clock
 from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
@@ -44,7 +47,7 @@ class Setup:
     channels: int | None = None  # 4, 6, 8, or 16 for two chips; by default what the input needs
     faults: Sequence[Fault | str] = ()
     clock_error: float = 0.0  # of the chip: 0.005 is 0.5% fast
-    chip: Mapping[str, Any] = field(default_factory=dict)  # see device/chip_options.py
+    chip: Mapping[str, Any] = field(default_factory=dict)  # see docs/virtual-cap.md
     seed: int = 0
     name: str | None = None
     flash: str | Path | None = None  # the board's files. A folder that exists is taken as it is.
@@ -147,6 +150,18 @@ def _check(setup: Setup, channels: int) -> None:
     require_range("the clock error", setup.clock_error, -0.025, 0.025)
     if setup.input and not setup.input.samples:
         raise EegcapError(f"{setup.input.name} holds no samples: choose another input")
+    check_chip_options(setup.chip, channels)
+
+
+def check_chip_options(options: Mapping[str, Any], channels: int) -> None:
+    """Try them here, since on the board a mistake would look like a fault of the firmware's."""
+    chips = [Chip(Clock(), min(8, channels)) for _ in range(0, channels, 8)]
+    try:
+        apply_options(chips, dict(options))
+    except ValueError as error:
+        raise EegcapError(str(error)) from None
+    except TypeError as error:
+        raise EegcapError(f"a chip option is wrong ({error}): see docs/virtual-cap.md") from None
 
 
 def _changes(setup: Setup, from_card: Mapping[str, Any], channels: int) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from eegcap.cli.terminal import JsonOption, note, print_json, printable
 from eegcap.errors import EegcapError
 
 if TYPE_CHECKING:
-    from eegcap.link import RecordingState, Status
+    from eegcap.link import Config, RecordingState, Status
 
 app = typer.Typer()
 
@@ -80,8 +80,6 @@ def config(
     as_json: JsonOption = False,
 ) -> None:
     """Show or change a cap's settings. It keeps them across restarts."""
-    from dataclasses import asdict
-
     from eegcap.link import blocking, parse_settings
 
     wanted = parse_settings(changes or [])
@@ -91,9 +89,19 @@ def config(
         before = after = connected.config()
         if wanted or defaults:
             after = connected.configure(wanted, defaults=defaults, bench=bench)
-            if bench:  # the cap never saves these, and drops them with the connection
-                note("The settings are in force. Press Enter to go back to the saved ones.")
-                sys.stdin.readline()
+        _print_config(before, after, list(wanted) if wanted or defaults else None, as_json)
+        if bench and after is not before:  # the cap drops these with the connection
+            sys.stdout.flush()
+            note("The settings are in force. Press Enter to go back to the saved ones.")
+            sys.stdin.readline()
+
+
+def _print_config(
+    before: "Config", after: "Config", given: list[str] | None, as_json: bool
+) -> None:
+    """Everything, or after a change what was given and what changed with it."""
+    from dataclasses import asdict
+
     for warning in after.warnings:
         note(f"warning: {warning}")
     if before.recording and after.recording and before.recording.id != after.recording.id:
@@ -102,9 +110,9 @@ def config(
         print_json({**asdict(after), "registers": [chip.hex() for chip in after.registers]})
         return
     for name, value in sorted(after.settings.items()):
-        if not (wanted or defaults) or name in wanted or value != before.settings.get(name):
+        if given is None or name in given or value != before.settings.get(name):
             print(printable(f"{name} = {_setting_text(value)}"))
-    if not (wanted or defaults):
+    if given is None:
         for number, chip in enumerate(after.registers, 1):
             print(f"# registers of chip {number}: {chip.hex(' ')}")
 
