@@ -19,6 +19,7 @@ _FORGET_SECONDS = 15  # a shorter fault of the network costs no marker
 _CLOCK_SECONDS = 5  # LSL takes about half a second to compare two computers' clocks
 _PLAUSIBLE_AGE = (-1, 60)  # seconds
 _FAREWELL_SECONDS = 2
+_REMEMBERED_MARKERS = 10_000
 _MOST_LISTED = 8
 
 
@@ -69,28 +70,31 @@ class _Watch:
         # For all streams, since a name with a quote can't go in LSL's queries.
         self._resolver = pylsl.ContinuousResolver(forget_after=_FORGET_SECONDS)
         self._inlets: dict[str, _Inlet] = {}
+        self._heard: dict[tuple[str, float], str] = {}  # by which inlet first
         self._began = self._look_at = self._now()
         self._found = self._mentioned = False
 
     def poll(self) -> Iterator[tuple[str, float]]:
         """The text and the loop's time of each new marker."""
-        for inlet in self._inlets.values():
-            yield from inlet.poll()
+        for uid, inlet in self._inlets.items():
+            for text, stamp, time in inlet.poll():
+                # LSL may rejoin a restarted program's stream by itself, beside our new inlet.
+                if self._heard.setdefault((text, stamp), uid) == uid:
+                    yield text, time
+                if len(self._heard) > _REMEMBERED_MARKERS:
+                    del self._heard[next(iter(self._heard))]
         if self._now() >= self._look_at:
             self._look_at = self._now() + _LOOK_SECONDS
             self._look()
 
     def _look(self) -> None:
         streams = self._resolver.results()
-        # An inlet goes on by itself with a new stream of the same source id.
-        wanted = {
-            each.source_id() or each.uid(): each for each in streams if each.name() == self._name
-        }
-        for source in wanted.keys() - self._inlets.keys():
-            self._inlets[source] = _Inlet(self._pylsl, wanted[source], self._notify)
+        wanted = {each.uid(): each for each in streams if each.name() == self._name}
+        for uid in wanted.keys() - self._inlets.keys():
+            self._inlets[uid] = _Inlet(self._pylsl, wanted[uid], self._notify)
             self._found = True
-        for source in self._inlets.keys() - wanted.keys():
-            del self._inlets[source]
+        for uid in self._inlets.keys() - wanted.keys():
+            del self._inlets[uid]
             if not self._inlets:
                 self._notify(f"The LSL stream {self._name} has gone. Waiting for its return.")
         if self._found:
@@ -115,26 +119,24 @@ class _Inlet:
             raise EegcapError(f"the LSL stream {self._name} is a signal: name a stream of markers")
         self._number = "{:.7g}" if info.channel_format() == pylsl.cf_float32 else "{:.15g}"
         self._now = asyncio.get_running_loop().time
-        self._inlet = pylsl.StreamInlet(info)
+        # Without `recover`, LSL drops the last markers of a program that ends.
+        self._inlet = pylsl.StreamInlet(info, recover=True)
         self._correction: float | None = None  # our LSL clock minus the sender's
         self._waiting: deque[tuple[str, float, float]] = deque()  # text, stamp and arrival
         self._told: set[str] = set()
 
-    def poll(self) -> Iterator[tuple[str, float]]:
+    def poll(self) -> Iterator[tuple[str, float, float]]:
         errors = self._pylsl.util
-        with suppress(errors.LostError):  # the watch then drops it
+        with suppress(errors.LostError, errors.TimeoutError):  # gone, or its clock is not read yet
             self._pull()
-            try:
-                self._correction = self._inlet.time_correction(0.0)
-                self._tell(f"Recording markers from {self._name} on {self._host}.")
-            except errors.TimeoutError:  # not measured yet, or the sender has restarted
-                self._correction = None
+            self._correction = self._inlet.time_correction(0.0)
+            self._tell(f"Recording markers from {self._name} on {self._host}.")
         while self._waiting:
             text, stamp, arrived = self._waiting[0]
             if self._correction is None and self._now() - arrived < _CLOCK_SECONDS:
                 return
             self._waiting.popleft()
-            yield text, self._time_of(stamp, arrived)
+            yield text, stamp, self._time_of(stamp, arrived)
 
     def _pull(self) -> None:
         while True:

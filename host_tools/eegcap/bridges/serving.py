@@ -174,7 +174,8 @@ def _news(item: link.Item) -> str | None:
     if isinstance(item, link.Lost):
         at = item.first / item.segment.rate
         return f"warning: {item.count:,} samples at {at:.1f} s are missing because {item.cause}."
-    if isinstance(item, link.LiveEvent) and item.event.kind in (*_FAULTS, "end"):
-        lead = "The cap's recording has ended" if item.event.kind == "end" else "warning"
-        return f"{lead}: {item.event.text}"
+    if isinstance(item, link.LiveEvent) and item.event.kind == "end":
+        return f"A recording has ended ({item.event.text}). The streams go on with the next."
+    if isinstance(item, link.LiveEvent) and item.event.kind in _FAULTS:
+        return f"warning: {item.event.text}"
     return None

@@ -10,7 +10,8 @@ from eegcap.errors import EegcapError
 
 @asynccontextmanager
 async def connect(caps: Sequence[str | None], **options: Any) -> AsyncIterator[list[link.Cap]]:
-    """Connect to all the caps, or to none. The options are those of `eegcap.link.connect`."""
+    """Connect to all the caps, or to none. Options as `link.connect`, but `precise` by default."""
+    options.setdefault("precise", True)
     if isinstance(caps, str) or not caps:
         raise EegcapError("pass a list of caps, by name or address")
     spellings = [(each or "").casefold() for each in caps]

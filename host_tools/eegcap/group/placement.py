@@ -8,6 +8,7 @@ from eegcap.recording import Recording
 
 _MOST_RATE_ERROR = 0.03  # beyond the chip's oscillator at any temperature
 _CLOSEST_SECONDS = 5  # between readings; any closer, their own error would bend the rate
+_SECOND_READING_SECONDS = 15  # within which a connection reads the clock again
 _SETTLED_SECONDS = 30  # of connection, after which a reading's rate is at its best
 _UNWATCHED_SECONDS = 300
 
@@ -39,8 +40,9 @@ class Placement:
                 "its rate in that time is not corrected."
             )
         first, last = readings[0], readings[-1]
-        rates = [each.rate for each in readings if each.utc > first.utc + _SETTLED_SECONDS]
-        rates = rates or [rate]
+        # The further back a rate must reach, the longer it should have been measured for.
+        settled = first.utc + min(first.sample / rate, _SETTLED_SECONDS)
+        rates = [each.rate for each in readings if each.utc > settled] or [rate]
         reach = recording.samples + 1
         readings = [
             _Reading(first.sample - reach, first.utc - reach / rates[0], rates[0]),
@@ -93,8 +95,15 @@ class Placement:
                 "its readings of the clock disagree, as when a computer's clock was changed, "
                 "so only the later ones are used."
             )
-        return kept[::-1]
+        return _without_hasty(kept[::-1])
 
     def _longest_unwatched(self, readings: list[_Reading]) -> float:
         samples = [0, *(each.sample for each in readings), self.recording.samples]
         return float(np.diff(samples).max()) / self.recording.rate
+
+
+def _without_hasty(readings: list[_Reading]) -> list[_Reading]:
+    """A connection's first reading rests on few pings, so its second takes its place."""
+    soon = np.diff([each.utc for each in readings]) < _SECOND_READING_SECONDS
+    hasty = np.append(soon, False) & ~np.append(False, soon)
+    return [each for each, drop in zip(readings, hasty, strict=False) if not drop]

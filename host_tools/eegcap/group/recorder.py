@@ -57,7 +57,7 @@ class _Member:
                 stop=self.stop,
                 hurry=hurry,
                 progress=self._on_progress,
-                notify=lambda text: self._notify(f"{self.cap.name}: {text}"),
+                notify=lambda text: self._notify(_about(self.cap.name, text)),
             )
         except (EegcapError, OSError) as error:
             self.failure = f"{self.cap.name}: {error}"
@@ -114,6 +114,10 @@ async def record(
     return await asyncio.to_thread(_finish, members, path, seconds, from_start, overwrite, progress)
 
 
+def _about(cap: str, text: str) -> str:
+    return text if f" from {cap}" in text else f"{cap}: {text}"
+
+
 def _origin(members: Sequence[_Member], from_start: bool) -> float | None:
     """The loop's time by which the merged recording began, once that is known."""
     began = [each.began for each in members if each.began]
@@ -143,7 +147,7 @@ def _finish(
     if not logs:
         raise EegcapError("; ".join(str(each.failure) for each in members))
     warnings = [f"{each.failure}." for each in members if each.failure]
-    warnings += [f"{name}: {text}" for name, each in logs.items() for text in each.warnings]
+    warnings += [_about(name, text) for name, each in logs.items() for text in each.warnings]
     if path.suffix.lower() == LOG_SUFFIX:
         return GroupRecorded(
             paths=[], seconds=0, samples=0, lost_samples=0, logs=logs, warnings=warnings

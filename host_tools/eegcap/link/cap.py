@@ -44,18 +44,20 @@ async def connect(
     patience: float = 60,
     key: bytes | None = None,
     seed: int | None = None,
+    precise: bool = False,
 ) -> AsyncIterator["Cap"]:
     """Connect to a cap by name or address, or to the only one in reach.
 
     `timeout` is for finding it. If it then goes out of reach, a call waits `patience` seconds for
     its return. The key comes from this user's key store unless given. `seed` fixes when pings are
-    sent, which makes a run in virtual time repeatable.
+    sent, which makes a run in virtual time repeatable. `precise` adds three seconds of brisk
+    pings, so that the clock fit is at its best by then, and not after a minute.
     """
     require_range("the timeout", timeout, 0.1, 86_400, "s")
     require_range("the patience", patience, 0, 1e9, "s")
     session = Session(key, patience)
     await session.open(cap, timeout)
-    connected = Cap(session, seed)
+    connected = Cap(session, seed, precise)
     try:
         yield connected
         await connected._leave_time_in_log()
@@ -66,11 +68,11 @@ async def connect(
 class Cap:
     """Made by `connect`. Any of its methods may run while others do."""
 
-    def __init__(self, session: Session, seed: int | None) -> None:
+    def __init__(self, session: Session, seed: int | None, precise: bool) -> None:
         self.name = session.name
         self.address = session.address
         self._session = session
-        self._timekeeper = Timekeeper(session, seed)
+        self._timekeeper = Timekeeper(session, seed, precise)
         self._markers = Markers(session, self._timekeeper)
         duties = (self._timekeeper.ping, self._timekeeper.do_chores)
         self._duties = [asyncio.create_task(self._keep_doing(duty)) for duty in duties]

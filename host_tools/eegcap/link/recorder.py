@@ -24,6 +24,7 @@ _SYNC_SECONDS = 1
 _SILENCE_SECONDS = 2  # without a block, after which the cap is asked why
 _CHIP_PATIENCE_SECONDS = 10
 _STOP_PATIENCE_SECONDS = 10  # that Ctrl-C waits for a cap that is out of reach
+_NEAR_FIT_SECONDS = 15
 _WORTH_TELLING_BYTES = 20_000
 _FAULTS = ("chip", "card", "error")
 
@@ -289,8 +290,11 @@ class Recorder:
                     self._warn(f"Samples are missing because {cause}.")
             segment.notes.append(Event(0, "span", data={"stop": segment.stop}))
             if fit := self._timekeeper.fit(segment.header.recording_id):
-                clock = {"utc": fit.anchor_time + fit.utc_offset, "rate": fit.rate}
-                segment.notes.append(Event(fit.anchor_sample, "clock", data=clock))
+                sample = fit.anchor_sample
+                if 0 <= sample - segment.stop < _NEAR_FIT_SECONDS * rate:
+                    sample = segment.stop - 1  # a reader drops what lies beyond the end
+                clock = {"utc": fit.loop_time(float(sample)) + fit.utc_offset, "rate": fit.rate}
+                segment.notes.append(Event(sample, "clock", data=clock))
             parts.append(segment)
         return parts
 

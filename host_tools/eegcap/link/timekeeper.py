@@ -16,6 +16,7 @@ from eegcap.link.wire import TimeAnswer
 # Random pauses put pings at every phase of the connection interval, whatever that is.
 _BURST_PINGS = 16
 _BURST_PAUSE = (0.005, 0.045)
+_PRECISE_PINGS = 128  # after the first burst; the fit is as good as the luckiest of them
 _STEADY_PAUSE = (0.25, 0.75)
 _ENOUGH_ANSWERS = 4
 _LOG_EVERY_SECONDS = 60
@@ -41,7 +42,7 @@ def _clock_fields(fit: ClockFit) -> dict[str, str]:
 
 
 class Timekeeper:
-    def __init__(self, session: Session, seed: int | None) -> None:
+    def __init__(self, session: Session, seed: int | None, precise: bool) -> None:
         self._session = session
         self._random = random.Random(seed)
         self._loop = asyncio.get_running_loop()
@@ -51,6 +52,7 @@ class Timekeeper:
         self._fits: dict[str, ClockFit] = {}
         self._stale = False
         self._burst_left = _BURST_PINGS
+        self._brisk_left = _PRECISE_PINGS if precise else 0
         self._logged_at: float | None = None
         self._next_log_at = 0.0
         self._other_serial = False
@@ -112,6 +114,8 @@ class Timekeeper:
             if self._burst_left:
                 self._burst_left -= 1
                 self._ping_now.clear()
+            elif self._brisk_left:
+                self._brisk_left -= 1
             else:
                 await connection.wait(self._ping_now, self._random.uniform(*_STEADY_PAUSE))
                 # Whatever woke us came with a connection event, so move off that phase.

@@ -1,0 +1,1 @@
+from support.lsl import local_lsl  # noqa: F401
