@@ -143,7 +143,7 @@ async def test_a_programs_settings_reach_the_chip_and_end_with_it():
 async def test_markers_and_time_stamps(tmp_path):
     async with serving(card=tmp_path / "card.img", clock_error=0.005) as (sim, _, path, _):
         program = Program(path)
-        await asyncio.sleep(4)  # the clock fit's first seconds are coarser
+        await asyncio.sleep(9)  # the clock fit's first seconds are coarser
         assert await program.ask("/4") == "Success: marker"
         assert await program.ask("<") == "Time stamp ON"
         program.send("b`s")  # this "s" is a marker, and doesn't stop the packets

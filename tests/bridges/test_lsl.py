@@ -45,8 +45,8 @@ async def test_an_inlet_gets_every_value_in_order_and_on_time(pylsl, request, ki
     if kind == "real":
         folder = request.getfixturevalue("shared_data")
         source = eegcap.read(folder / "ads1299/gui4_blinks_jaw_alpha.txt")
-    setup = {"input": source, "clock_error": 0.005, "faults": ["radio-out@8+6"]}
-    async with streaming(pylsl, after=5, **setup) as (sim, cap, signal, markers, notes):
+    setup = {"input": source, "clock_error": 0.005, "faults": ["radio-out@12+6"]}
+    async with streaming(pylsl, after=10, **setup) as (sim, cap, signal, markers, notes):
         marked_at = now()
         await cap.mark("Augen zu ✓")
         await asyncio.sleep(20)

@@ -50,7 +50,7 @@ async def connect(
 
     `timeout` is for finding it. If it then goes out of reach, a call waits `patience` seconds for
     its return. The key comes from this user's key store unless given. `seed` fixes when pings are
-    sent, which makes a run in virtual time repeatable. `precise` adds three seconds of brisk
+    sent, which makes a run in virtual time repeatable. `precise` adds eight seconds of brisk
     pings, so that the clock fit is at its best by then, and not after a minute.
     """
     require_range("the timeout", timeout, 0.1, 86_400, "s")

@@ -17,6 +17,7 @@ from eegcap.link.wire import TimeAnswer
 _BURST_PINGS = 16
 _BURST_PAUSE = (0.005, 0.045)
 _PRECISE_PINGS = 128  # after the first burst; the fit is as good as the luckiest of them
+_PRECISE_PAUSE = 0.04  # the cap answers one ping each time it wakes, so more would be wasted
 _STEADY_PAUSE = (0.25, 0.75)
 _ENOUGH_ANSWERS = 4
 _LOG_EVERY_SECONDS = 60
@@ -116,6 +117,7 @@ class Timekeeper:
                 self._ping_now.clear()
             elif self._brisk_left:
                 self._brisk_left -= 1
+                await connection.sleep(_PRECISE_PAUSE)
             else:
                 await connection.wait(self._ping_now, self._random.uniform(*_STEADY_PAUSE))
                 # Whatever woke us came with a connection event, so move off that phase.
