@@ -26,7 +26,7 @@ from support.view_client import ScriptedCap
 from support.view_page import trace, until
 
 RATE, CHANNELS, PACKET = 1000, 16, 20
-ROUND_SECONDS = 30
+ROUND_SECONDS, HEAP_READINGS = 30, 25
 LEAST_FRAMES, MOST_GROWTH = 30, 1.1
 
 COUNT_DRAWS = """async () => {
@@ -52,6 +52,15 @@ async def play(cap, codes):
 def resident_megabytes(pids):
     listing = subprocess.check_output(["ps", "-o", "rss=", "-p", ",".join(map(str, pids))])
     return sum(map(int, listing.split())) / 1024
+
+
+async def live_heap_megabytes(tab):
+    """The least of many readings, since each also counts the garbage of the frames drawn since."""
+    readings = []
+    for _ in range(HEAP_READINGS):
+        await tab.send("HeapProfiler.collectGarbage")
+        readings.append((await tab.send("Runtime.getHeapUsage"))["usedSize"])
+    return min(readings) / 1e6
 
 
 @asynccontextmanager
@@ -87,10 +96,9 @@ async def measure(source, minutes, pixel_ratio):
             await asyncio.sleep(ROUND_SECONDS)
             frames = (await page.evaluate("() => draws") - before) / (now() - began)
             assert len(await trace(page, CHANNELS - 1)) > 500, "the traces have stopped"
-            await tab.send("HeapProfiler.collectGarbage")
             processes = (await system.send("SystemInfo.getProcessInfo"))["processInfo"]
             memory = (
-                (await tab.send("Runtime.getHeapUsage"))["usedSize"] / 1e6,
+                await live_heap_megabytes(tab),
                 resident_megabytes(each["id"] for each in processes if each["type"] == "renderer"),
                 resident_megabytes([os.getpid()]),
             )

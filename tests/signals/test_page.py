@@ -57,6 +57,8 @@ def test_the_page_in_a_browser(tmp_path):
         summary = await page.inner_text("#summary")
         for text in ("8 of the 9 channels", f"Flat on {MARKUP}", "50 Hz", "60.0 bpm", "3.60 V"):
             assert text in summary
+        assert "tone is the impedance check's" in await page.inner_text("#traces")
+        assert "Lilac: a gap" in await page.inner_text("#alpha")
         events = await page.text_content("#events")
         assert MARKUP in events and "positive input of 3" in events and "0:00:08.00" in events
         assert await page.evaluate("document.documentElement.scrollWidth") == width

@@ -44,7 +44,8 @@ def learning_curve(training: Training, figure: Figure) -> None:
         _accuracies(axes, curve, style, METHODS[name])
     sizes = list(training.learning_curves[training.model.method])
     axes.set_xscale("log")
-    axes.set_xticks(sizes, list(map(str, sizes)))
+    ticks = [size for size in sizes if size == sizes[-1] or size < 0.7 * sizes[-1]]
+    axes.set_xticks(ticks, list(map(str, ticks)))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("Training trials")
     axes.axhline(training.chance, color=_GREY, linestyle="--", label="chance")

@@ -151,6 +151,8 @@ class Figures:
         bars = survey.conditions["closed"] and findings.other_name is None
         caption = f"{words.shown(self._names[row])} over the whole recording."
         caption += " Black bars: eyes closed." if bars else ""
+        if np.isnan(level).all(0).any():
+            caption += " Lilac: a gap or an impedance check."
         return picture(draw, "Spectrogram", height=2.6), caption
 
     def eyes(self) -> Picture:
@@ -242,6 +244,9 @@ class Figures:
         some = f", {len(rows)} of {len(self._names)} channels" * (len(rows) < len(self._names))
         hum = ", hum removed" if survey.mains_hz else ""
         caption = f"{why}, from {words.clock(self._seconds)(start)}{some}{hum}. {traces.caption}."
+        first, stop = (at * survey.recording.rate for at in (start, start + _TRACE_SECONDS))
+        if any(at < stop and at + count > first for at, count in survey.checks):
+            caption += " The fast, even tone is the impedance check's."
         return picture(traces.draw, "Traces", height=traces.height), caption
 
     def _spectra(

@@ -169,7 +169,8 @@ def tiles(found: Found) -> list[tuple[str, str, str]]:
         bpm = found["heart_rate_bpm"]
         result.append(("Heart rate", f"{bpm:.1f} bpm" if bpm else "No beats", "mean" * bool(bpm)))
     if battery := found["battery"]:
-        result.append(("Battery", f"{battery[-1][1]:.2f} V", f"from {battery[0][1]:.2f} V"))
+        first, last = (f"{volts:.2f} V" for _, volts in (battery[0], battery[-1]))
+        result.append(("Battery", last, "as at the start" if first == last else f"from {first}"))
     return result
 
 
