@@ -116,6 +116,12 @@ def test_a_newer_version_is_named(tmp_path, blocks):
         recovered(tmp_path, logs.resealed(blocks[0], 4, b"\x02"))
 
 
+def test_one_block_of_a_newer_version_costs_only_itself(tmp_path, blocks):
+    blocks[3] = logs.resealed(blocks[3], 4, b"\x02")
+    (found,) = recovered(tmp_path, b"".join(blocks)).recordings
+    assert found.missing_bytes == len(blocks[3])
+
+
 def test_the_image_itself_is_never_replaced(tmp_path, blocks):
     path = (tmp_path / "new.eeg").rename(tmp_path / f"{NEW}.EEG")
     with pytest.raises(EegcapError, match="being searched"):

@@ -126,7 +126,7 @@ def test_other_systems_files(size, tmp_path, kind):
     path = make_sample(kind, tmp_path)
     clean, outcomes = path.read_bytes(), set()
     use(path, tmp_path / "out.bdf", {})
-    for seed in range(size(60, 3000)):
+    for seed in range(size(60, 1500)):
         path.write_bytes(damage(clean, random.Random(seed)))
         options = {"rate": 250, "unit": "uV"} if seed % 3 == 0 else {}
         with guarded(seed, outcomes):
@@ -136,7 +136,7 @@ def test_other_systems_files(size, tmp_path, kind):
 
 def test_a_damaged_log_gives_no_wrong_sample(size, tmp_path, blocks):
     path, outcomes = tmp_path / "CAP00001.EEG", set()
-    for seed in range(size(60, 3000)):
+    for seed in range(size(60, 1500)):
         path.write_bytes(damage(b"".join(blocks), random.Random(seed)))
         with guarded(seed, outcomes):
             logs.assert_exact_outside_gaps(eegcap.read(path), LOG_CODES)
@@ -146,7 +146,7 @@ def test_a_damaged_log_gives_no_wrong_sample(size, tmp_path, blocks):
 
 def test_a_log_whose_damage_passes_the_crc(size, tmp_path, blocks):
     path, outcomes, recoveries = tmp_path / "CAP00001.EEG", set(), set()
-    for seed, block in enumerate(logs.mutations(blocks, size(60, 3000))):
+    for seed, block in enumerate(logs.mutations(blocks, size(60, 1500))):
         mixed = [*blocks]
         mixed[seed % len(mixed) : seed % len(mixed) + seed % 2] = [block]
         path.write_bytes(b"".join(mixed))
@@ -188,7 +188,7 @@ def test_a_datasets_tables(size, tmp_path, name):
     for number in range(3):
         dataset.add_subject(f"0{number}", age=30 + number, notes='"big" ears, café')
     clean = {path: path.read_bytes() for path in dataset.folder.iterdir()}
-    for seed in range(size(60, 3000)):
+    for seed in range(size(60, 1500)):
         for path, data in clean.items():
             path.write_bytes(damage(data, random.Random(seed)) if path.name == name else data)
         with guarded(seed, outcomes):

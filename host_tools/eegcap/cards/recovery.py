@@ -106,11 +106,13 @@ def _write(blocks: Iterator[bytes], path: Path, overwrite: bool) -> RecoveredLog
     first: Header | None = None
     last = b""
     size = host_size = 0
+    problem: EegcapError = DamagedBlock(f"nothing left of recording {path.stem} can be read")
     with atomic_output(path, overwrite) as scratch, scratch.open("wb") as file:
         for block in blocks:
             try:
                 header = Header.parse(block)
-            except DamagedBlock:
+            except (DamagedBlock, NewerLog) as error:
+                problem = error if isinstance(error, NewerLog) else problem
                 continue
             if is_well_formed(block, header.channels):
                 file.write(block)
@@ -119,7 +121,7 @@ def _write(blocks: Iterator[bytes], path: Path, overwrite: bool) -> RecoveredLog
                 else:
                     first, last, size = first or header, block, size + len(block)
         if first is None:
-            raise DamagedBlock(f"nothing that is left of recording {path.stem} can be read")
+            raise problem
     decoder = BlockDecoder()
     decoder.feed(last)
     span = (Header.parse(last).sector - first.sector) * SECTOR_BYTES + len(last)

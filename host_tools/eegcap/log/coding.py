@@ -370,5 +370,5 @@ def _numba() -> Any:
         read_predictor, read_errors, restore_codes, read_stored, payload_bytes, _wrap, _past,
         _next_rice, _reset_rice, _raise_order, _read_long_code, _write_code,
     ):  # fmt: skip
-        numba.extending.register_jitable(helper)
+        numba.extending.register_jitable(forceinline=True)(helper)
     return numba
