@@ -50,8 +50,8 @@ async def connect(
 
     `timeout` is for finding it. If it then goes out of reach, a call waits `patience` seconds for
     its return. The key comes from this user's key store unless given. `seed` fixes when pings are
-    sent, which makes a run in virtual time repeatable. `precise` adds eight seconds of brisk
-    pings, so that the clock fit is at its best by then, and not after a minute.
+    sent, which makes a run in virtual time repeatable. `precise` pings more often in the first
+    minutes, so that the clock fit settles sooner.
     """
     require_range("the timeout", timeout, 0.1, 86_400, "s")
     require_range("the patience", patience, 0, 1e9, "s")

@@ -16,8 +16,10 @@ from eegcap.link.wire import TimeAnswer
 # Random pauses put pings at every phase of the connection interval, whatever that is.
 _BURST_PINGS = 16
 _BURST_PAUSE = (0.005, 0.045)
-_PRECISE_PINGS = 128  # after the first burst; the fit is as good as the luckiest of them
-_PRECISE_PAUSE = 0.04  # the cap answers one ping each time it wakes, so more would be wasted
+# A fit is as good as its luckiest pings. So a precise one begins with as many as the cap answers,
+# which is one each time it wakes, and slows to the steady pace over four minutes.
+_BRISK_PAUSE = (0.04, 0.5)
+_BRISK_GROWTH = 1.002
 _STEADY_PAUSE = (0.25, 0.75)
 _ENOUGH_ANSWERS = 4
 _LOG_EVERY_SECONDS = 60
@@ -53,7 +55,7 @@ class Timekeeper:
         self._fits: dict[str, ClockFit] = {}
         self._stale = False
         self._burst_left = _BURST_PINGS
-        self._brisk_left = _PRECISE_PINGS if precise else 0
+        self._brisk_pause = _BRISK_PAUSE[0 if precise else 1]
         self._logged_at: float | None = None
         self._next_log_at = 0.0
         self._other_serial = False
@@ -115,9 +117,9 @@ class Timekeeper:
             if self._burst_left:
                 self._burst_left -= 1
                 self._ping_now.clear()
-            elif self._brisk_left:
-                self._brisk_left -= 1
-                await connection.sleep(_PRECISE_PAUSE)
+            elif self._brisk_pause < _BRISK_PAUSE[1]:
+                self._brisk_pause *= _BRISK_GROWTH
+                await connection.sleep(self._brisk_pause)
             else:
                 await connection.wait(self._ping_now, self._random.uniform(*_STEADY_PAUSE))
                 # Whatever woke us came with a connection event, so move off that phase.
