@@ -18,7 +18,7 @@ from eegcap.output import Progress, atomic_output, no_progress
 from eegcap.recording import CHUNK_SAMPLES, CODE_RANGE, Event, Gap, Recording
 from eegcap_fw import log_format as fmt
 
-_BLOCK_SECONDS = 0.65
+_BLOCK_SECONDS = 0.7
 _RECORD_FRAMES = 16
 _FIT_FRAMES = 4096
 _RESTATED = ("settings", "clock", "origin", "span")
