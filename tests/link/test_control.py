@@ -7,6 +7,7 @@ import pytest
 
 import eegcap
 from eegcap import EegcapError, cards, link
+from eegcap.boards import board_names, load_board
 from eegcap.link import LinkError, RefusedError, discovery, keys, wire
 from eegcap.link.connection import Connection
 from eegcap.link.errors import ConnectionLost
@@ -60,10 +61,20 @@ def test_bad_words_are_refused_before_connecting(words):
         link.parse_settings(words)
 
 
+@pytest.mark.parametrize("board", board_names())
 @virtual_time
-async def test_an_overloaded_cap_still_answers_and_can_be_set_right():
-    async with connected(board="feather_nrf52840", rate=1000) as (_, cap):
-        assert "lower the rate" in (await cap.config()).warnings[0]
+async def test_no_rate_puts_a_cap_out_of_reach(board):
+    safe = load_board(board).MAX_RATE
+    async with connected(board=board) as (_, cap):
+        assert not (await cap.configure({"rate": safe})).warnings
+        for rate in (16000, 8000, 4000, 2000, 1000, 500):
+            try:
+                (warning,) = (await cap.configure({"rate": rate})).warnings
+                break
+            except RefusedError as error:
+                assert f"use {safe} or less" in str(error)
+        assert rate > safe and f"sustain {safe} SPS" in warning
+        await asyncio.sleep(1)
         assert not (await cap.configure({"rate": 250})).warnings
 
 
