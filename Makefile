@@ -7,13 +7,19 @@ STUBS := .cache/stubs
 MYPY := $(BIN)/mypy --cache-dir .cache/mypy
 DEVICE_PATH := lib:firmware:firmware/typings
 
-.PHONY: demo test lint soak flash repl
+.PHONY: demo test lint bench soak flash repl
 
 demo: $(INSTALLED)
 	$(BIN)/eegcap demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+# Both parts run, even if the first misses a bound.
+bench: $(INSTALLED)
+	@for part in firmware host; do \
+	    $(BIN)/python tests/benchmarks/$$part.py $(if $(FILE),"$(FILE)") || failed=1; \
+	done; test -z "$$failed"
 
 soak: $(INSTALLED)
 	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py $(ARGS)

@@ -2,7 +2,7 @@
 
 import cap_board
 
-from eegcap_fw.cap import Cap
+from eegcap_fw import make_cap
 
-cap = Cap(cap_board)
+cap = make_cap(cap_board)
 cap.run()

@@ -2,6 +2,6 @@
 
 import cap_board
 
-from eegcap_fw.cap import Cap
+from eegcap_fw import make_cap
 
-cap = Cap(cap_board)
+cap = make_cap(cap_board)

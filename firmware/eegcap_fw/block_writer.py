@@ -5,12 +5,14 @@ there, so `rescue` can always close the block as it last stood.
 """
 
 from array import array
+from struct import pack_into
 
 from micropython import const
 
 from . import log_format as fmt
 from .log_buffer import ENDS_RECORDING
-from .timebase import Count48, elapsed, store
+from .shortcuts import bind
+from .timebase import TICKS, Count48
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
 
 _SECTOR = const(512)
 _TRAILER = const(8)
-# A power cut loses the open block. The rest of the promised second is for the main loop's sleep,
-# the write, and the 250 ms that a card may take. In bytecode, the write's CRCs take long too.
-_BLOCK_MS = const(650)
-_POLLED_BLOCK_MS = const(400)
+_LONGEST = fmt.MAX_BLOCK_SECTORS * _SECTOR
+# A power cut loses the open block. The rest of the promised second is for the write, and the
+# 250 ms that a card may take. In bytecode, the write's CRCs take long too.
+_BLOCK_MS = const(720)
+_POLLED_BLOCK_MS = const(450)
+_EARLY_US = const(2000)
 _EVENT_HEAD = const(9)
 _NO_TIME = const(-1)
 
@@ -39,8 +43,7 @@ class BlockWriter:
         self._ring = ring
         self._buffer = buffer
         self._uptime = uptime
-        self._capacity = fmt.MAX_BLOCK_SECTORS * _SECTOR - _TRAILER
-        self._block = bytearray(self._capacity + _TRAILER + kernels.SLACK_BYTES)
+        self._block = bytearray(_LONGEST + kernels.SLACK_BYTES)
         self._crc = array("H", (0, 0))
         offsets = [chip * ring.chip_bytes + 4 for chip in range(ring.chips)]
         chip_channels = (ring.chip_bytes - 4) // 3
@@ -50,8 +53,9 @@ class BlockWriter:
         self.first = Count48()  # the open block's first sample
         self.span = 0  # samples in the open block, gaps included
         self._position = 0  # 0 while no block is open
-        self._frames = self._flags = self._opened = self._header_bytes = self._most_frames = 0
+        self._frames = self._flags = self._due = self._header_bytes = self._most_frames = 0
         self._full = False
+        bind(self, "add_frames publish _limit _hand_over")
 
     def begin_recording(self, recording_id: bytes, rate: int, gains: "list[int]") -> None:
         block = self._block
@@ -60,7 +64,7 @@ class BlockWriter:
         block[: len(fmt.MAGIC)] = fmt.MAGIC
         block[fmt.VERSION_AT] = fmt.VERSION
         block[fmt.CHANNELS_AT] = len(gains)
-        store(block, fmt.RATE_AT, rate, 2)
+        pack_into("<H", block, fmt.RATE_AT, rate)
         block[fmt.RECORDING_ID_AT : fmt.SECTOR_AT] = recording_id
         for channel, gain in enumerate(gains):
             block[fmt.GAINS_AT + channel // 2] |= fmt.GAINS.index(gain) << 4 * (channel & 1)
@@ -77,25 +81,24 @@ class BlockWriter:
             self.close_block(0)
         if not self._position:
             self._open(self._ring.ticks[slot])
-        frames = self._frames
-        limit = self._capacity
-        if frames:
-            # End on the last sector boundary that is due in time, so as to pad next to nothing.
-            sectors = self._position * self._most_frames // frames // _SECTOR
-            sectors = max(sectors, (self._position + _TRAILER + _SECTOR - 1) // _SECTOR)
-            limit = min(limit, sectors * _SECTOR - _TRAILER)
-        packed = self.packer.pack(slot, count, self._position, limit)
+        packed = self.packer.pack(slot, count, self._position, self._limit())
         self._position = self.packer.position if packed else self._position
-        self._frames = frames + packed
+        self._frames += packed
         self.span += packed
         self._full = packed < count
         return packed
 
+    def _limit(self) -> int:
+        """End on the last sector boundary that is due in time, so as to pad next to nothing."""
+        position = self._position
+        end = position * self._most_frames // self._frames & -_SECTOR if self._frames else _LONGEST
+        if end < position + _TRAILER:
+            end = position + _TRAILER + _SECTOR - 1 & -_SECTOR
+        return (end if end < _LONGEST else _LONGEST) - _TRAILER
+
     def add_gap(self, count: int, cause: int) -> None:
         at = self._reserve(6)
-        self._block[at] = fmt.TAG_GAP
-        store(self._block, at + 1, count, 4)
-        self._block[at + 5] = cause
+        pack_into("<BIB", self._block, at, fmt.TAG_GAP, count, cause)
         self._position = at + 6
         self.span += count
 
@@ -103,15 +106,11 @@ class BlockWriter:
         """Log `status`, which the caller has changed."""
         at = self._reserve(1 + len(self.status))
         self._block[at] = fmt.TAG_STATUS
-        for byte in self.status:
-            at += 1
-            self._block[at] = byte
-        self._position = at + 1
+        self._position = self._copy(self.status, at + 1)
 
     def add_battery(self, millivolts: int) -> None:
         at = self._reserve(3)
-        self._block[at] = fmt.TAG_BATTERY
-        store(self._block, at + 1, millivolts, 2)
+        pack_into("<BH", self._block, at, fmt.TAG_BATTERY, millivolts)
         self._position = at + 3
 
     def add_event(self, sample: "int | None", document: bytes) -> None:
@@ -122,46 +121,50 @@ class BlockWriter:
         if sample is None:
             self.first.store(block, at + 1, self.span)
         else:
-            store(block, at + 1, sample, 6)
-        store(block, at + 7, len(document), 2)
-        at += _EVENT_HEAD
-        for byte in document:
-            block[at] = byte
+            block[at + 1 : at + 7] = sample.to_bytes(6, "little")
+        pack_into("<H", block, at + 7, len(document))
+        self._position = self._copy(document, at + _EVENT_HEAD)
+
+    def _copy(self, data: "bytes | bytearray", at: int) -> int:
+        for byte in data:
+            self._block[at] = byte
             at += 1
             if not at & 63:
                 self._poll()
-        self._position = at
+        return at
 
-    def publish(self) -> None:
-        """Hand new bytes to the buffer, where the radio finds them, and close a block if due."""
-        if not self._position:
-            return
-        if self._full or elapsed(self._uptime.ticks, self._opened) >= self._block_ms * 1000:
+    def publish(self, now: int) -> int:
+        """Hand new bytes to the buffer, where the radio finds them, and close a block if due.
+
+        Returns the microseconds until it must be called again.
+        """
+        if self._position:
+            left = self._due - now & TICKS
+            if _EARLY_US < left < TICKS >> 1 and not self._full:
+                self._hand_over(self._position)
+                return left
             self.close_block(0)
-        else:
-            self._hand_over(self._position)
+        return self._block_ms * 1000
 
     def close_block(self, flags: int) -> None:
         if not self._position:
             return
-        block = self._block
-        sectors = (self._position + _TRAILER + _SECTOR - 1) // _SECTOR
-        trailer = sectors * _SECTOR - _TRAILER
-        for at in range(self._position, trailer):
-            block[at] = 0
-            if not at & 63:
-                self._poll()
-        store(block, trailer, self._frames, 2)
-        block[trailer + 2] = sectors
-        block[trailer + 3] = self._flags
+        trailer = (self._position + _TRAILER + _SECTOR - 1 & -_SECTOR) - _TRAILER
+        self._pad(trailer)
+        pack_into("<HBB", self._block, trailer, self._frames, (trailer >> 9) + 1, self._flags)
         self._hand_over(trailer + 4)
-        store(block, trailer + 4, self._crc[0] ^ 0xFFFF, 2)
-        store(block, trailer + 6, self._crc[1] ^ 0xFFFF, 2)
-        self._buffer.extend(block, trailer + _TRAILER)
+        pack_into("<HH", self._block, trailer + 4, self._crc[0] ^ 0xFFFF, self._crc[1] ^ 0xFFFF)
+        self._buffer.extend(self._block, trailer + _TRAILER)
         self._buffer.close_block(flags)
         self.first.add(self.span)
         self._position = self._frames = self.span = 0
         self._full = False
+
+    def _pad(self, stop: int) -> None:
+        for at in range(self._position, stop, 8):  # the last may reach into the trailer
+            pack_into("<II", self._block, at, 0, 0)
+            if not at & 0x78:
+                self._poll()
 
     def end_recording(self, document: bytes) -> None:
         self.add_event(None, document)
@@ -174,17 +177,17 @@ class BlockWriter:
 
     def _open(self, ticks: int) -> None:
         block = self._block
-        store(block, fmt.SECTOR_AT, self._buffer.sector, 4)
+        pack_into("<I", block, fmt.SECTOR_AT, self._buffer.sector)
         self.first.store(block, fmt.FIRST_SAMPLE_AT, 0)
         if ticks == _NO_TIME:
-            store(block, fmt.DEVICE_TIME_AT, 0, 6)
+            pack_into("<IH", block, fmt.DEVICE_TIME_AT, 0, 0)
             # Frames that are already waiting will join this block, and their age counts.
-            self._opened = self._uptime.ticks - self._ring.waiting() * (
+            ticks = self._uptime.ticks - self._ring.waiting() * (
                 self._block_ms * 1000 // self._most_frames
             )
         else:
             self._uptime.store_at(block, fmt.DEVICE_TIME_AT, ticks)
-            self._opened = ticks
+        self._due = ticks + self._block_ms * 1000
         self._flags = 0
         self._position = self.packer.begin(self._header_bytes)
         if self.status != self._idle_status:
@@ -192,7 +195,7 @@ class BlockWriter:
 
     def _reserve(self, size: int) -> int:
         """Make room for a record that is not samples, and say where it goes."""
-        if self._full or self._position + size > self._capacity:
+        if self._full or self._position + size > _LONGEST - _TRAILER:
             self.close_block(0)
         if not self._position:
             self._open(_NO_TIME)
@@ -200,8 +203,8 @@ class BlockWriter:
         return self._position
 
     def _hand_over(self, stop: int) -> None:
-        start = self._buffer.length
-        if not start:
+        buffer = self._buffer
+        if not buffer.length:
             self._crc[0] = self._crc[1] = 0xFFFF
-        self._update_crc(self._crc, self._block, start, stop, self._poll)
-        self._buffer.extend(self._block, stop)
+        self._update_crc(self._block, buffer.length, stop, self._crc, self._poll)
+        buffer.extend(self._block, stop)

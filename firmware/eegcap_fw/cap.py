@@ -18,11 +18,11 @@ from .frontend import Frontend
 from .garbage import Garbage
 from .impedance import ImpedanceSchedule
 from .link import Link
-from .log_buffer import LogBuffer
+from .log_buffer import LogBuffer, affordable_size
 from .ports import open_port
 from .recorder import Recorder
 from .settings_store import SettingsStore
-from .timebase import Uptime, elapsed
+from .timebase import TICKS, Uptime
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 
     Document = dict[str, Any]
 
-_BUFFER_SECTORS = const(40)  # a chip: a 2 s card stall at 250 SPS, even if nothing packs
-_BURST_MS = const(64)
+# Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
+_BURST_US = const(128_000)
+_POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
 _BURST_FRAMES = const(32)
 _NAP_MS = const(8)
 _RESTATE_SECONDS = const(300)
@@ -49,8 +50,10 @@ class Cap:
         self.garbage = Garbage()
         self.frontend = Frontend(port)
         self.frontend.find()
-        self.buffer = LogBuffer(_BUFFER_SECTORS * max(1, len(self.frontend.chips)))
+        self.buffer = LogBuffer(affordable_size(packs=not port.polled))
         self.recorder = Recorder(self)
+        if self.frontend.driver:
+            self.recorder.prepare()  # big buffers first, while the heap has room in one piece
         self.card = Card(port, self._wait_for_card, self.garbage)
         self.card_log = CardLog(self)
         self.files = CardFiles(self)
@@ -60,10 +63,9 @@ class Cap:
         self._led = status_led.StatusLed(port.set_led)
         self._link: Link | None = None
         self._running = self._wanted = False  # the main loop; a recording
-        self._burst_ms = _BURST_MS
-        self._packed_at = self._second_at = self.uptime.ticks
+        self._burst_us = self._rest_us = _BURST_US
+        self._second_at = self.uptime.ticks
         self._seconds = self._restate_at = self._first_sector = self._errors = 0
-        self._pattern = status_led.STOPPED
         self._settings_event = b""
         self.card.mount()
         self.settings.load(self.card.volume, self.frontend.channels)
@@ -78,7 +80,7 @@ class Cap:
             self._start_up()
             while not port.interrupted:
                 try:
-                    self._turn()
+                    self._loop()
                 except Exception as error:
                     self._survive(error)
             self._shut_down("Ctrl-C")
@@ -97,12 +99,15 @@ class Cap:
 
     def _start_up(self) -> None:
         print("eegcap %s on %s, named %s" % (VERSION, self.port.board.TITLE, self.name))
-        if self._key:
-            self._link = Link(self, self.name, self._key)
-        else:
-            print("the radio is off, for want of a key: run eegcap deploy")
+        try:
+            if self._key:
+                self._link = Link(self, self.name, self._key)
+            else:
+                print("the radio is off, for want of a key: run eegcap deploy")
+        except (OSError, MemoryError) as error:  # the card is the record
+            print("the radio is off (%r): see Memory in docs/install.md" % error)
         self.uptime.update(self.port.ticks_us())
-        self._second_at = self._packed_at = self.uptime.ticks
+        self._second_at = self.uptime.ticks
         self.battery.measure(self.settings.stop_millivolts)
         self._apply(None)
         for problem in (self.frontend.fault, self.card.fault, self.settings.error):
@@ -128,47 +133,58 @@ class Cap:
             if link:
                 link.close()
 
-    def _turn(self) -> None:
-        packed = self._keep_up()
-        self.card_log.write_blocks()
-        if packed and self.recorder.id:
-            self.recorder.watch_chip()
-        link = self._link
-        if link:
-            link.serve()
-        if elapsed(self.uptime.ticks, self._second_at) >= 1_000_000:
-            self._each_second()
-        if self.garbage.due:
-            self.garbage.collect(self.recorder.await_frame)
-        rest_ms = self._burst_ms - elapsed(self.port.ticks_us(), self._packed_at) // 1000
-        self.port.sleep_ms(max(0, min(rest_ms, _NAP_MS) if link and link.busy else rest_ms))
+    def _loop(self) -> None:
+        """Its frame is made only once, so it can afford locals, which are quick to reach."""
+        port, link, uptime = self.port, self._link, self.uptime
+        recorder, buffer, card_log = self.recorder, self.buffer, self.card_log
+        ticks_us, sleep_ms, burst = port.ticks_us, port.sleep_ms, self._burst
+        while not port.interrupted:
+            if ticks_us() - uptime.ticks & TICKS >= self._rest_us - 1000:
+                burst()
+            if card_log.next != buffer.sector:
+                card_log.write_blocks()
+            if recorder.id:
+                recorder.watch_chip(uptime.ticks)
+            if link:
+                link.serve()
+            if uptime.ticks - self._second_at & TICKS >= 1_000_000:
+                self._each_second()
+            if self.garbage.due:
+                self.garbage.collect(recorder.await_frame)
+            rest_ms = (self._rest_us - (ticks_us() - uptime.ticks & TICKS)) // 1000
+            if link and link.busy and rest_ms > _NAP_MS:
+                rest_ms = _NAP_MS
+            sleep_ms(rest_ms if rest_ms > 0 else 0)
 
-    def _keep_up(self) -> bool:
-        """All that can't wait for the card. Says whether a burst was due."""
-        port = self.port
-        now = port.ticks_us()
-        due = elapsed(now, self._packed_at) >= self._burst_ms * 1000 - 1000
-        if due:
-            self._packed_at = now
-            self.uptime.update(now)
-            port.feed_watchdog()
-            if self.recorder.id:
-                self.recorder.pack()
-                self.recorder.writer.publish()
-            self._led.show(self._pattern, now)
+    def _burst(self) -> None:
+        """All that can't wait for the card."""
+        now, recorder, uptime = self.port.ticks_us(), self.recorder, self.uptime
+        if now >> 20 != uptime.ticks >> 20:  # about once a second
+            self.port.feed_watchdog()
+        uptime.update(now)
+        self._led.show(now)
+        self._rest_us = rest_us = self._burst_us
+        if recorder.id:
+            recorder.pack()
+            left_us = recorder.writer.publish(now)
+            if left_us < rest_us:
+                self._rest_us = left_us
         if self._link:
             self._link.send()
-        return due
 
-    def _wait_for_card(self) -> None:
-        if self._running:
-            self._keep_up()
-        self.port.sleep_ms(1)
+    def _wait_for_card(self, waited_ms: int) -> None:
+        if self._running and self.port.ticks_us() - self.uptime.ticks & TICKS >= self._rest_us:
+            self._burst()
+        elif self._link and self._link.busy:
+            self._link.send()
+        if waited_ms:
+            self.port.sleep_ms(4)
+        else:
+            self.port.pause_ms(1)
 
     def _each_second(self) -> None:
-        self._second_at = (
-            self.uptime.ticks - elapsed(self.uptime.ticks, self._second_at) % 1_000_000
-        )
+        now = self.uptime.ticks
+        self._second_at = now - (now - self._second_at & TICKS) % 1_000_000
         self._seconds += 1
         recorder, battery = self.recorder, self.battery
         battery.measure(self.settings.stop_millivolts)
@@ -189,7 +205,9 @@ class Cap:
         if not self._seconds % 60:
             self._errors = 0
         self.card_log.tend()
-        self._pattern = self._choose_pattern()
+        if self._link:
+            self._link.tend()
+        self._led.pattern = self._choose_pattern()
 
     def _choose_pattern(self) -> int:
         if self.battery.empty:
@@ -237,7 +255,8 @@ class Cap:
         rate = settings.values["rate"]
         recorder.prepare()
         self._settings_event = encode(self._describe_segment(previous))
-        self._burst_ms = max(2, min(_BURST_MS, _BURST_FRAMES * 1000 // rate))
+        longest_us = _POLLED_BURST_US if self.port.polled else _BURST_US
+        self._burst_us = self._rest_us = min(longest_us, _BURST_FRAMES * 1_000_000 // rate)
         self._first_sector = self.buffer.sector
         self._seconds, self._restate_at = 0, 2  # again soon, in case the first block is damaged
         self.garbage.collect(recorder.await_frame)
@@ -249,7 +268,7 @@ class Cap:
         if settings.error:
             recorder.note("settings_error", 0, text=settings.error)
         self._impedance.tend(0)
-        self._pattern = self._choose_pattern()
+        self._led.pattern = self._choose_pattern()
 
     def _describe_segment(self, previous: "bytes | None") -> "Document":
         return {
@@ -319,12 +338,16 @@ class Cap:
                 self._adopt(chosen, save)
         else:
             self._read_registers()
-        limit = self.port.board.MAX_RATE // max(1, len(self.frontend.chips))
+        limit = settings.safe_rate()
         warnings = [settings.error] if settings.error else []
         if settings.values["rate"] > limit:
             warnings.append(
-                "this board is estimated to sustain %d SPS with %d channels: expect gaps, or lower "
-                "the rate" % (limit, self.frontend.channels)
+                "this board is estimated to sustain %d SPS with %d channels: expect gaps, or %s"
+                % (
+                    limit,
+                    self.frontend.channels,
+                    "lower the rate" if limit >= 250 else "use one chip",
+                )
             )
         return {
             "settings": settings.values,

@@ -20,7 +20,7 @@ _UNFORMATTED = "the card has no FAT file system: format it as FAT32"
 
 
 class Card:
-    def __init__(self, port: "Port", wait: "Callable[[], None]", garbage: "Any") -> None:
+    def __init__(self, port: "Port", wait: "Callable[[int], None]", garbage: "Any") -> None:
         self._port = port
         self._wait = wait
         self._garbage = garbage
@@ -42,6 +42,7 @@ class Card:
                 port.card_bus,
                 port.card_select,
                 wait=self._wait,
+                pause_ms=port.pause_ms,
                 poll=port.poll if port.polled else None,
                 ticks_ms=port.ticks_ms,
                 ticks_diff=port.ticks_diff,

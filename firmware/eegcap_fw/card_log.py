@@ -3,6 +3,7 @@
 from micropython import const
 
 from . import log_format as fmt
+from .errors import Trap
 from .log_buffer import ENDS_RECORDING
 
 TYPE_CHECKING = False
@@ -28,7 +29,8 @@ class CardLog:
         self._buffer = cap.buffer
         whole = memoryview(cap.card.scratch)
         self._from_sector = [whole[at:] for at in range(0, len(whole), fmt.SECTOR_BYTES)]
-        self._next = 0  # the sector to write
+        self._trap = Trap(OSError)
+        self.next = 0  # the sector to write
         self._file: Any = None
         self._mount = self._number = self._sectors = self._room = self._tries = self._idle = 0
         self._last_sector = -1  # where to stop, once the card is nearly full
@@ -38,59 +40,63 @@ class CardLog:
     def write_blocks(self) -> None:
         """Write all that is waiting. Each block is flushed, so no file ever needs closing."""
         # Not the blocks that close meanwhile: an overloaded cap must still get to its commands.
-        card, stop = self._card, self._buffer.sector
-        while self._next < stop and not card.fault:
-            try:
-                self._write_block()
-            except OSError as error:
-                if error.args[0] == _ENOSPC:
-                    self._close_as_full()
-                else:
-                    card.drop(str(card.blame(error)))
+        stop = self._buffer.sector
+        while self.next < stop and self._card.volume and not self._card.fault:
+            self._try_block()
+            error = self._trap.error
+            if error and error.args[0] == _ENOSPC:
+                self._close_as_full()
+            elif error:
+                self._card.drop(str(self._card.blame(error)))
+
+    def _try_block(self) -> None:
+        with self._trap:
+            self._write_block()
 
     def _write_block(self) -> None:
         buffer = self._buffer
         if self._mount != self._card.mounts:
             self._mount, self._number = self._card.mounts, 0
             self._file = self.file_name = None
-        if self._next < buffer.oldest() or not buffer.block_at(self._next):
+        entry = buffer.block_at(self.next)
+        if self.next < buffer.oldest() or not entry:
             self._skip_overwritten()
         elif not self._file:
             self._open_file()  # takes time, in which the block may be overwritten
         else:
-            self._append(buffer.block_at(self._next))
+            self._append(entry)
 
     def _skip_overwritten(self) -> None:
         buffer = self._buffer
         self._close_file()
-        self._next = max(self._next, buffer.oldest())
-        while self._next < buffer.sector and not buffer.block_at(self._next):
-            self._next += 1
+        self.next = max(self.next, buffer.oldest())
+        while self.next < buffer.sector and not buffer.block_at(self.next):
+            self.next += 1
         self._cap.recorder.note("card", text="blocks were overwritten before the card took them")
 
     def _append(self, entry: int) -> None:
         buffer, sectors = self._buffer, entry & 0x0F
-        size = sectors * fmt.SECTOR_BYTES
-        # A copy, since packing goes on during the write and may come round to these bytes.
-        copied = buffer.read(self._next, 0, self._from_sector[0], size)
-        if copied < size:
-            buffer.read(self._next, copied, self._from_sector[copied >> 9], size - copied)
-        if self._file.write(self._card.scratch, 0, size) != size:
-            raise OSError(_ENOSPC)
-        self._file.flush()
-        self._next += sectors
+        self._store(sectors * fmt.SECTOR_BYTES)
+        self.next += sectors
         self._sectors += sectors
         self._room -= sectors
-        if 0 <= self._last_sector <= self._next:
+        if 0 <= self._last_sector <= self.next:
             self._close_as_full()
         elif entry & ENDS_RECORDING or self._sectors >= self._cap.settings.file_sectors:
             self._close_file()
-        elif (
-            self._last_sector < 0 and self._room < buffer.sector - self._next + _LAST_WORDS_SECTORS
-        ):
+        elif self._last_sector < 0 and self._room < buffer.sector - self.next + _LAST_WORDS_SECTORS:
             self._cap.recorder.note("card", text=FULL)
             self._cap.recorder.writer.close_block(0)
             self._last_sector = buffer.sector
+
+    def _store(self, size: int) -> None:
+        # A copy, since packing goes on during the write and may come round to these bytes.
+        copied = self._buffer.read(self.next, 0, self._from_sector[0], size)
+        if copied < size:
+            self._buffer.read(self.next, copied, self._from_sector[copied >> 9], size - copied)
+        if self._file.write(self._card.scratch, 0, size) != size:
+            raise OSError(_ENOSPC)
+        self._file.flush()
 
     def _open_file(self) -> None:
         card, recorder = self._card, self._cap.recorder
@@ -113,7 +119,7 @@ class CardLog:
         if self._outage:
             recorder.note("card", text="the card is back after this: " + self._outage)
             self._outage = None
-        self._cap.restate_settings(self._next)
+        self._cap.restate_settings(self.next)
 
     def _highest_number(self) -> int:
         highest = 0

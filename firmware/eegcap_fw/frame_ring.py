@@ -22,6 +22,10 @@ LAST_EDGE = const(2)
 EDGE_PERIOD = const(3)
 LOCKED = const(4)
 OVERFLOWED = const(5)
+_CHIPS = const(6)
+_CHIP_BYTES = const(7)
+_STEPS = const(8)  # a word a slot
+_TICKS = const(_STEPS + SLOTS)
 
 _RDATA = const(0x12)
 
@@ -35,25 +39,26 @@ class FrameRing:
         self.chip_bytes = 4 + 3 * frontend.chip_channels
         self.stride = self.chips * self.chip_bytes
         self.frames = bytearray(SLOTS * self.stride)
-        self.steps = array("H", bytes(2 * SLOTS))
-        self.ticks = array("i", bytes(4 * SLOTS))
-        self.state = array("i", (0, 0, 0, port.EDGE_PERIOD, 1, 0))
+        self.state = array("i", bytes(4 * (_TICKS + SLOTS)))
+        self.state[EDGE_PERIOD], self.state[LOCKED] = port.EDGE_PERIOD, 1
+        self.state[_CHIPS], self.state[_CHIP_BYTES] = self.chips, self.chip_bytes
+        self.steps = memoryview(self.state)[_STEPS:_TICKS]
+        self.ticks = memoryview(self.state)[_TICKS:]
         command = bytearray(self.chip_bytes)
         command[0] = _RDATA
         whole = memoryview(self.frames)
-        views = [whole[at : at + len(command)] for at in range(0, len(whole), len(command))]
+        views = tuple(whole[at : at + len(command)] for at in range(0, len(whole), len(command)))
         self._count_edges = port.count_edges
         # One tuple, because each attribute costs the handler a look-up.
         self.parts = (
             self.state,
-            self.steps,
-            self.ticks,
             port.count_edges,
             port.ticks_us,
             port.chip_bus.write_readinto,
             command,
             views,
-            tuple(port.chip_selects[: self.chips]),
+            port.chip_selects[0],
+            port.chip_selects[self.chips - 1],
         )
 
     def skip_edges(self) -> None:

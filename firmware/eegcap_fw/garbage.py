@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 _MOST_BYTES = const(48_000)
 
 
+def collect_often(often: bool = True) -> None:
+    """While loading. Otherwise garbage leaves so many holes that no buffer fits between them."""
+    if hasattr(gc, "threshold"):  # CircuitPython has none, and collects after each import
+        gc.threshold(2048 if often else -1)
+
+
 class Garbage:
     def __init__(self) -> None:
         self.due = True
@@ -26,6 +32,7 @@ class Garbage:
         self.due = self._room < 0
 
     def collect(self, await_frame: "Callable[[], None]") -> None:
+        collect_often(False)
         await_frame()
         gc.collect()
         await_frame()

@@ -10,7 +10,8 @@ from .block_writer import BlockWriter
 from .events import encode
 from .frame_ring import HEAD, OVERFLOWED, SLOTS, TAIL
 from .sample_clock import SampleClock
-from .timebase import elapsed, small
+from .shortcuts import bind
+from .timebase import TICKS, elapsed, small
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
     from .cap import Cap
 
-_MOST_SLICE_FRAMES = const(16)
+_MOST_SLICE_FRAMES = const(32)
 _TIMED_FRAMES = const(16)
 _SETTLING_PERIODS = const(4)  # from START to the first DRDY
 _SILENCE_US = const(100_000)
@@ -30,6 +31,7 @@ _NO_DRDY = "the ADS1299 gives no frames: check the DRDY wire, its supplies and i
 class Recorder:
     def __init__(self, cap: "Cap") -> None:
         self._port = cap.port
+        self._poll = cap.port.poll
         self._frontend = cap.frontend
         self._buffer = cap.buffer
         self._uptime = cap.uptime
@@ -45,6 +47,7 @@ class Recorder:
         self.converting = False
         self._first_sector = self._start_us = self._retry_at = 0
         self._silent_since: int | None = None
+        bind(self, "pack watch_chip _overdue")
 
     def prepare(self) -> None:
         """Build the ring and the writer, once the chips are known."""
@@ -112,33 +115,35 @@ class Recorder:
 
     def pack(self) -> None:
         """Empty the ring. Safe inside a card write."""
-        ring, writer, poll = self.ring, self.writer, self._port.poll
-        poll()
-        waiting = ring.waiting()
-        while waiting:
-            slot = ring.state[TAIL]
-            count = ring.plain_run(slot, min(waiting, SLOTS - slot, self._slice), writer.status)
+        ring, writer = self.ring, self.writer
+        state = ring.state
+        self._poll()
+        waiting = state[HEAD] - state[TAIL] & SLOTS - 1
+        while waiting > 0:
+            slot = state[TAIL]
+            count = ring.plain_run(self._slice, writer.status)
             if count and self._overdue(slot + count - 1, count):
                 count = 0 if self._overdue(slot, 1) else 1
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
                 count = writer.add_frames(slot, count)
-                ring.release(count)
+                state[TAIL] = slot + count & SLOTS - 1
                 if count:
                     self.last_ticks = ring.ticks[slot + count - 1]
-                    self.unbroken = min(self.unbroken + count, _TIMED_FRAMES)
+                    if self.unbroken < _TIMED_FRAMES:
+                        self.unbroken = min(self.unbroken + count, _TIMED_FRAMES)
+                        self._timed = True
                     self._silent_since = None
-                    self._timed = True
             else:
                 count = self._explain(slot)
             waiting -= count
-            poll()
+            self._poll()
 
     def _overdue(self, slot: int, edges: int) -> bool:
         """Whether more time has passed before this frame than the edges can account for."""
         due_us = edges * self._period_us
-        passed_us = elapsed(self.ring.ticks[slot], self.last_ticks)
-        return self._timed and passed_us > due_us + (due_us >> 5) + self._slack_us
+        passed_us = self.ring.ticks[slot] - self.last_ticks & TICKS
+        return due_us + (due_us >> 5) + self._slack_us < passed_us < TICKS >> 1 and self._timed
 
     def _explain(self, slot: int) -> int:
         """Log what sets this frame apart from the last. Returns 1 if that disposes of it."""
@@ -195,20 +200,19 @@ class Recorder:
             while state[HEAD] == head and elapsed(port.ticks_us(), began) < 2_000_000 // self.rate:
                 port.poll()
 
-    def watch_chip(self) -> None:
-        """Notice a chip that has reset or stopped, and bring it back. Call it after `pack`."""
-        now = self._uptime.ticks
+    def watch_chip(self, now: int) -> None:
+        """Notice a chip that has reset or stopped, and bring it back. `now` is the last `pack`."""
         if not self.converting:
             if elapsed(now, self._retry_at) >= 0:
                 self._restart_chip()
         elif self._silent_since is None:
             self._silent_since = now  # `pack` clears it with the next good frame
-            if self.unbroken and not self._clock.known:
+            if not self._clock.known:
                 self._fix_clock()
-            if self.unbroken and self._frontend.fault:
+            if self._frontend.fault and self.unbroken:
                 self._frontend.fault = None
                 self.note("chip", text="the ADS1299 is back; the gap's length is by the clock")
-        elif elapsed(now, self._silent_since) > _SILENCE_US:
+        elif now - self._silent_since & TICKS > _SILENCE_US:
             self.ring.lock()
             self.pack()
             self._fix_clock()
@@ -222,7 +226,7 @@ class Recorder:
         self._frontend.fault = reason
         self.converting = False
         self.writer.close_block(0)  # it reaches the card before the slow restart
-        self._retry_at = self._uptime.ticks + (_RETRY_US if again else 1000) & 0x1FFFFFFF
+        self._retry_at = self._uptime.ticks + (_RETRY_US if again else 1000) & TICKS
 
     def _restart_chip(self) -> None:
         self._garbage.add(1500)
@@ -246,6 +250,7 @@ class Recorder:
         ended = self._now()
         self.ring.unlock()
         self._start_us = min(ended - began, 2000)
+        self._uptime.update(self._port.ticks_us())  # the chip's silence counts from here
         self._silent_since = None
         self.converting = True
         self.starts += 1

@@ -3,13 +3,15 @@
 from micropython import const
 
 from . import sd_card_errors as errors
+from .errors import Trap
 from .sd_card_crc import CRC7, crc16
 from .sd_card_errors import CardError
+from .shortcuts import bind
 
 try:
     from .sd_card_crc_viper import copy_sector as _best_copy_sector
 except (ImportError, SyntaxError, ValueError):  # no viper here, or built for another processor
-    from .sd_card_crc import copy_sector as _best_copy_sector  # type: ignore[assignment]
+    from .sd_card_crc_bytecode import copy_sector as _best_copy_sector  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,6 +54,7 @@ _POLLED_PIECE_BYTES = const(132)
 _START_BAUDRATE = const(400_000)
 _BUSY_LIMIT_MS = const(10_000)
 _STANDARD_BUSY_LIMIT_MS = const(500)
+_BRIEF_LOOKS = const(3)
 _ATTEMPTS = const(5)
 _MAX_SECTORS = const(0x3FFFFFFF)  # VfsFat passes sector numbers as small integers
 
@@ -63,9 +66,10 @@ _IOCTL_BLOCK_SIZE = const(5)
 class SDCard:
     """Starts the card, or raises CardError, an OSError(errno, reason).
 
-    `wait()` is called between looks at a busy card, and `poll()` between short steps of work.
-    Neither may use the card. A failed read or write returns a negative errno and leaves its
-    reason in `error`, since an exception would skip FatFs's own bookkeeping.
+    `wait(ms)` is called between looks at a card that has been busy so long, and `poll()`
+    between short steps of work. Neither may use the card. A failed read or write returns a
+    negative errno and leaves its reason in `error`, since an exception would skip FatFs's own
+    bookkeeping. `pause_ms(1)` is a cheaper stand-in for `wait` in most brief waits.
     """
 
     def __init__(
@@ -73,7 +77,8 @@ class SDCard:
         spi: "Any",
         cs: "Callable[[int], Any]",
         *,
-        wait: "Callable[[], None]",
+        wait: "Callable[[int], None]",
+        pause_ms: "Callable[[int], None] | None" = None,
         poll: "Callable[[], None] | None" = None,
         ticks_ms: "Callable[[], int]",
         ticks_diff: "Callable[[int, int], int]",
@@ -87,6 +92,8 @@ class SDCard:
         self._spi = spi
         self._cs = cs
         self._wait = wait
+        self._pause_ms = pause_ms or wait
+        self._brief_waits = 0
         self._poll = poll
         self._ticks_ms = ticks_ms
         self._ticks_diff = ticks_diff
@@ -94,6 +101,12 @@ class SDCard:
         self._copy_sector = copy_sector
         self._byte_addressed = self._closed = self._discarding = False
         self._unsettled = True  # the card may be anywhere in a transfer
+
+        # The transfer under way. As locals they would make its calls allocate their frames.
+        self._trap = Trap(CardError)
+        self._buffer: Any = None
+        self._writing = False
+        self._sector = self._at = 0
 
         self._byte = bytearray(1)
         self._probe = bytearray(9)
@@ -103,12 +116,14 @@ class SDCard:
         self._received = bytearray(_FRAME_BYTES)
         sent, received = memoryview(self._sent), memoryview(self._received)
         step = _POLLED_PIECE_BYTES if poll else _FRAME_BYTES
-        self._write_pieces = [
-            (sent[at : at + step], received[at : at + step]) for at in range(0, _FRAME_BYTES, step)
-        ]
+        self._pieces = _FRAME_BYTES // step
+        self._sent_pieces = [sent[at : at + step] for at in range(0, _FRAME_BYTES, step)]
+        self._answer_pieces = [received[at : at + step] for at in range(0, _FRAME_BYTES, step)]
         self._read_pieces = [
             received[at : min(at + step, _ANSWER_AT)] for at in range(_DATA_AT, _ANSWER_AT, step)
         ]
+        bind(self, "_transfer _try_step _step _write _send_sector _stop_writing _check_status")
+        bind(self, "_status _address _command _ask _await _deselect")
         self._start()
 
     def close(self, files: "Any" = ()) -> None:
@@ -140,11 +155,15 @@ class SDCard:
         # Only a new mount restarts a card. Under an old one, FatFs would write what it
         # remembers of the last card over this one.
         if operation == _IOCTL_INIT and self._unsettled and not self._discarding:
-            try:
-                self._start()
-            except CardError as error:
-                return -error.args[0]
+            return self._restart()
         return 0  # there is nothing to sync: a write returns once the card has stored it
+
+    def _restart(self) -> int:
+        try:
+            self._start()
+        except CardError as error:
+            return -error.args[0]
+        return 0
 
     def _transfer(self, writing: bool, sector: int, buffer: bytearray) -> int:
         if self._closed or self._discarding:
@@ -153,71 +172,91 @@ class SDCard:
         if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
             self.error = "not whole sectors within the card: it may need formatting"
             return -errors.EINVAL
-        at = failures = 0
-        while at < size:
-            try:
-                self._cs(0)
-                if self._unsettled:
-                    self._settle()
-                self._unsettled = True
-                if writing:
-                    self._write(sector, buffer, size)
-                    at = size
-                else:
-                    self._read(sector + (at >> 9), buffer, at)
-                    at += 512
-                    failures = 0
-                self._unsettled = False
-            except CardError as error:
-                # Answers carry no CRC, so even a refusal may be only noise on the bus.
-                failures += 1
-                if error.args[0] == errors.ETIMEDOUT or failures == _ATTEMPTS:
-                    self.error = error.args[-1]
-                    return -error.args[0]
-                self.retries += 1
-            finally:
-                self._deselect()
-        return 0
+        self._writing, self._sector, self._buffer = writing, sector, buffer
+        self._at = failures = 0
+        while self._at < size and failures >= 0:
+            self._try_step()
+            failures = self._count_failure(failures) if self._trap.error else 0
+        self._buffer = None  # FatFs made it on the stack
+        return failures
 
-    def _read(self, sector: int, buffer: bytearray, at: int) -> None:
-        self._address(_READ_SINGLE_BLOCK, sector)
+    def _count_failure(self, failures: int) -> int:
+        """Returns the failures in a row, or a negative errno to give up."""
+        errno, reason = self._trap.error.args
+        # Answers carry no CRC, so even a refusal may be only noise on the bus.
+        if errno == errors.ETIMEDOUT or failures + 1 == _ATTEMPTS:
+            self.error = reason
+            return -errno
+        self.retries += 1
+        return failures + 1
+
+    def _try_step(self) -> None:
+        with self._trap:
+            self._step()
+
+    def _step(self) -> None:
+        """Read one sector, or write them all."""
+        try:
+            self._cs(0)
+            if self._unsettled:
+                self._settle()
+            self._unsettled = True
+            if self._writing:
+                self._write()
+            else:
+                self._read()
+            self._unsettled = False
+        finally:
+            self._deselect()
+
+    def _read(self) -> None:
+        self._address(_READ_SINGLE_BLOCK, self._sector + (self._at >> 9))
         self._await_data()
-        poll = self._poll
         for piece in self._read_pieces:
             self._spi.readinto(piece, 0xFF)
-            if poll:
-                poll()
-        received = self._received
-        crc = self._copy_sector(received, _DATA_AT, buffer, at, poll)
-        if crc != received[_CRC_AT] << 8 | received[_CRC_AT + 1]:
+            if self._poll:
+                self._poll()
+        crc = self._copy_sector(self._received, _DATA_AT, self._buffer, self._at, self._poll)
+        if crc != self._received[_CRC_AT] << 8 | self._received[_CRC_AT + 1]:
             raise errors.garbled("data from the card")
+        self._at += 512
 
-    def _write(self, sector: int, buffer: bytearray, size: int) -> None:
+    def _write(self) -> None:
         # Even one sector goes by the multiple-block command. A card left waiting after the
         # single-block one takes nothing but a sector, while this one can always be stopped.
-        self._address(_WRITE_MULTIPLE_BLOCK, sector)
-        spi, poll = self._spi, self._poll
-        sent, received = self._sent, self._received
-        for at in range(0, size, 512):
-            crc = self._copy_sector(buffer, at, sent, _DATA_AT, poll)
-            sent[_CRC_AT] = crc >> 8
-            sent[_CRC_AT + 1] = crc & 0xFF
-            for outgoing, incoming in self._write_pieces:
-                spi.write_readinto(outgoing, incoming)
-                if poll:
-                    poll()
-            answer = received[_ANSWER_AT]
-            if answer == _NO_ANSWER:
-                answer = received[_ANSWER_AT + 1]
-            if answer & 0x1F != _DATA_ACCEPTED:
-                raise self._write_error(answer)
-            if received[-1] != 0xFF:
-                self._await(self._probe, True, _BUSY_LIMIT_MS)
+        self._address(_WRITE_MULTIPLE_BLOCK, self._sector)
+        at, size = 0, len(self._buffer)
+        while at < size:
+            crc = self._copy_sector(self._buffer, at, self._sent, _DATA_AT, self._poll)
+            self._send_sector(crc)
+            at += 512
         self._stop_writing(_BUSY_LIMIT_MS)
         # Some faults show only once the card has tried to program its flash.
+        self._check_status()
+        self._at = size
+
+    def _check_status(self) -> None:
         status = self._status()
         if status:
             raise errors.rejected(status)
+
+    def _send_sector(self, crc: int) -> None:
+        self._sent[_CRC_AT] = crc >> 8
+        self._sent[_CRC_AT + 1] = crc & 0xFF
+        piece = 0
+        while piece < self._pieces:
+            self._spi.write_readinto(self._sent_pieces[piece], self._answer_pieces[piece])
+            piece += 1
+            if self._poll:
+                self._poll()
+        received = self._received
+        answer = received[_ANSWER_AT]
+        if answer == _NO_ANSWER:
+            answer = received[_ANSWER_AT + 1]
+        if answer & 0x1F != _DATA_ACCEPTED:
+            raise self._write_error(answer)
+        if received[-1] != 0xFF:
+            self._await(self._probe, True, _BUSY_LIMIT_MS)
 
     def _stop_writing(self, limit_ms: int) -> None:
         self._spi.write_readinto(_STOP_REQUEST, self._probe)
@@ -289,10 +328,21 @@ class SDCard:
 
     def _await(self, probe: bytearray, idle: bool, limit_ms: int) -> None:
         """Wait until the card's output is, or is no longer, idle."""
+        waited = 0
+        while waited < _BRIEF_LOOKS:  # most waits end here, at little cost
+            self._brief_waits = self._brief_waits + 1 & 7
+            if self._brief_waits:
+                self._pause_ms(1)
+            else:  # they add up
+                self._wait(0)
+            waited += 1
+            self._spi.readinto(probe, 0xFF)
+            if (probe[-1] == 0xFF) == idle:
+                return
         started = self._ticks_ms()
         while True:
-            self._wait()
-            waited = self._ticks_diff(self._ticks_ms(), started)
+            self._wait(waited)
+            waited = self._ticks_diff(self._ticks_ms(), started) + _BRIEF_LOOKS
             if waited > self.worst_stall_ms:
                 self.worst_stall_ms = waited
             # The look comes after the time, so that a slow wait() can't fail a card that is done.
@@ -356,13 +406,13 @@ class SDCard:
         self._spi.init(baudrate=_START_BAUDRATE)
         started = self._ticks_ms()
         while self._ticks_diff(self._ticks_ms(), started) < 2:  # a card takes 1 ms to power up
-            self._wait()
+            self._wait(0)
         self._abandon(self._busy_limit())  # a reset while the card programs would tear a sector
         for _ in range(_ATTEMPTS):
             answer = self._command(_GO_IDLE_STATE)
             if answer == _IDLE:
                 return
-            self._wait()
+            self._wait(0)
         raise errors.refused(_GO_IDLE_STATE, answer)
 
     def _expect(self, wanted: int, index: int, argument: int = 0) -> None:
@@ -393,7 +443,7 @@ class SDCard:
                 raise errors.refused(_SD_SEND_OP_COND, answer)
             if self._ticks_diff(self._ticks_ms(), started) > _BUSY_LIMIT_MS:
                 raise errors.not_starting()
-            self._wait()
+            self._wait(0)
 
         self._expect(0, _READ_OCR)
         self._byte_addressed = not self._receive(4)[0] & 0x40

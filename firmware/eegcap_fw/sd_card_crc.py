@@ -1,11 +1,5 @@
 """The SD protocol's two CRCs, in bytecode that every port runs."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-_BYTES_PER_POLL = 8
-
 
 def _remainder(byte: int, polynomial: int) -> int:
     value = byte << 8
@@ -26,29 +20,4 @@ def crc16(data: bytearray) -> int:
         index = high ^ byte
         high = low ^ CRC16_HIGH[index]
         low = CRC16_LOW[index]
-    return high << 8 | low
-
-
-def copy_sector(
-    source: bytearray,
-    source_at: int,
-    target: bytearray,
-    target_at: int,
-    poll: "Callable[[], None] | None",
-) -> int:
-    """Copy 512 bytes and return their CRC16. A slice would do the first, but it allocates."""
-    highs = CRC16_HIGH
-    lows = CRC16_LOW
-    high = low = 0
-    shift = target_at - source_at
-    for _ in range(512 // _BYTES_PER_POLL):
-        stop = source_at + _BYTES_PER_POLL
-        while source_at < stop:
-            target[source_at + shift] = byte = source[source_at]
-            byte ^= high
-            high = low ^ highs[byte]
-            low = lows[byte]
-            source_at += 1
-        if poll:
-            poll()
     return high << 8 | low

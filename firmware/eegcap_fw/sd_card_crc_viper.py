@@ -1,4 +1,4 @@
-"""sd_card_crc.copy_sector in viper, four bytes a step.
+"""Copying a sector and taking its CRC in viper, four bytes a step.
 
 Squaring a polynomial over GF(2) only doubles its exponents, so the CRC's x^16 + x^12 + x^5 + 1
 divides x^512 + x^384 + x^160 + 1, whose terms lie whole words apart. Dividing a sector by that

@@ -18,6 +18,7 @@ SAVED_VERSION = 1
 FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 
 _MOST_BYTES = 1600  # of JSON, so that they fit a reply
+_OVERLOAD = 4  # times the safe rate, above which reading frames leaves the main loop no time
 
 
 class SettingsStore:
@@ -42,6 +43,7 @@ class SettingsStore:
         if data is not None:
             self._take_file(data, bool(saved))
         try:
+            self._check(self._kept, False)
             self._use(self._kept)
         except (ValueError, TypeError) as error:  # as when a second chip has been added
             self.error = "the saved settings were not used: %s" % error
@@ -86,6 +88,10 @@ class SettingsStore:
                 pass
         return None
 
+    def safe_rate(self) -> int:
+        """The highest that the board is estimated to sustain with its chips."""
+        return self._port.board.MAX_RATE // (1 + (self._channels > 8))
+
     def plan(self, changes: "Settings", defaults: bool, save: bool, bench: bool) -> "Settings":
         """What would be chosen after these changes. Raises ValueError, and changes nothing."""
         base = self._kept if save or self.trial is None else self.trial
@@ -98,6 +104,8 @@ class SettingsStore:
         return chosen
 
     def differs(self, chosen: "Settings", save: bool) -> bool:
+        if self.trial is None and self.error is None:
+            return resolve(chosen, self._channels)[0] != self.values
         if self.trial is None:
             return chosen != self._kept
         return save or chosen != self.trial
@@ -115,7 +123,13 @@ class SettingsStore:
     def _check(self, chosen: "Settings", bench: bool) -> None:
         if chosen.get("bench") and not bench:
             raise ValueError("bench is never kept: pass it with a config that is not saved")
-        if len(encode(resolve(chosen, self._channels)[0])) > _MOST_BYTES:
+        values = resolve(chosen, self._channels)[0]
+        if values["rate"] > _OVERLOAD * self.safe_rate():
+            raise ValueError(
+                "this board can't sustain %d SPS, nor answer while it tries: use %d or less"
+                % (values["rate"], max(250, self.safe_rate()))
+            )
+        if len(encode(values)) > _MOST_BYTES:
             raise ValueError("the settings are too long: shorten the names or the subject")
 
     def _use(self, chosen: "Settings") -> None:

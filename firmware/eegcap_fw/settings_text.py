@@ -97,6 +97,9 @@ def _parse_value(key: str, text: str) -> "Any":
     if key in PER_CHANNEL or key == "gpio":
         if text.startswith("[") and text.endswith("]"):
             text = text[1:-1]
+        inside = _unquote(text)
+        if ("," in inside or ";" in inside) and text[0] not in inside:  # one pair around them all
+            text = inside
         items = text.replace(";", ",").replace("\t", ",")
         parts = items.split(",") if "," in items else items.split()
         values = [_parse_one(key, part.strip()) for part in parts or [""]]

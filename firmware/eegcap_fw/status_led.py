@@ -19,9 +19,10 @@ class StatusLed:
     def __init__(self, set_level: "Callable[[int], object]") -> None:
         self._set_level = set_level
         self._level = -1
+        self.pattern = STOPPED
 
-    def show(self, pattern: int, ticks: int) -> None:
-        level = pattern >> (ticks >> 17 & 15) & 1
+    def show(self, ticks: int) -> None:
+        level = self.pattern >> (ticks >> 17 & 15) & 1
         if level != self._level:  # on a Pico W each write is a message to the radio chip
             self._level = level
             self._set_level(level)

@@ -1,27 +1,23 @@
 """Time and sample counts that never allocate. On a 32-bit board, integers from 2^30 up do."""
 
+from struct import pack_into
+
 from micropython import const
 
-_TICKS_PERIOD = const(1 << 29)
+# Where `later` can't be earlier, `later - earlier & TICKS` saves the call to `elapsed`.
+TICKS = const(0x1FFFFFFF)
 _LIMB = const(0xFFFFFF)
 
 
 def elapsed(later: int, earlier: int) -> int:
     """Microseconds between two readings of a port's `ticks_us`, good for 268 s either way."""
-    difference = (later - earlier) & (_TICKS_PERIOD - 1)
-    return difference - _TICKS_PERIOD if difference >= _TICKS_PERIOD // 2 else difference
+    difference = later - earlier & TICKS
+    return difference - TICKS - 1 if difference > TICKS >> 1 else difference
 
 
 def small(number: int) -> int:
     """Arithmetic on big integers gives big ones, however small the result. This undoes that."""
     return int(str(number))
-
-
-def store(buffer: bytearray, position: int, value: int, size: int) -> None:
-    """Write a small integer, little-endian."""
-    for index in range(position, position + size):
-        buffer[index] = value & 0xFF
-        value >>= 8
 
 
 class Count48:
@@ -37,9 +33,11 @@ class Count48:
         self.low = low & _LIMB
 
     def store(self, buffer: bytearray, position: int, plus: int) -> None:
-        low = self.low + plus
-        store(buffer, position, low, 3)
-        store(buffer, position + 3, self.high + (low >> 24), 3)
+        plus += self.low
+        pack_into("<I", buffer, position, plus & _LIMB)
+        plus = self.high + (plus >> 24)
+        buffer[position + 3] = plus & 0xFF
+        pack_into("<H", buffer, position + 4, plus >> 8 & 0xFFFF)
 
     def value(self) -> int:
         """The whole number, which may allocate."""
@@ -54,8 +52,10 @@ class Uptime(Count48):
         self.ticks = ticks
 
     def update(self, ticks: int) -> None:
-        self.add((ticks - self.ticks) & (_TICKS_PERIOD - 1))
+        self.low += ticks - self.ticks & TICKS
         self.ticks = ticks
+        if self.low > _LIMB:
+            self.add(0)
 
     def at(self, ticks: int) -> int:
         return self.value() + elapsed(ticks, self.ticks)

@@ -15,13 +15,11 @@ from pathlib import Path
 
 import host_commands
 import host_packing
-from host_table import Table
+from inputs import SHARED_DATA, open_input
+from table import Table
 
 import eegcap
-from eegcap import synth
 
-SHARED_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-DEFAULT_FILE = SHARED_DATA / "ads1299" / "gui6_blinks_jaw_alpha.txt"
 OTHER_FILES = {
     "ads1299/gui5_native_railed.txt": "50 Hz, railed",
     "ads1299/sdcard_hex_OBCI-01.TXT": "50 Hz, 2 live",
@@ -30,13 +28,6 @@ OTHER_FILES = {
     "motor/S002R04.edf": "imagery",
 }
 HOURS = (2.8, 28)
-
-
-def open_input(path):
-    if path or DEFAULT_FILE.exists():
-        return eegcap.read(path or DEFAULT_FILE)
-    print("No FILE was named and the real recordings are absent, so the input is generated EEG.")
-    return synth.eeg(seconds=90, **synth.TYPICAL)
 
 
 def open_others():

@@ -4,7 +4,14 @@ import pytest
 
 import eegcap
 from eegcap import cards, sim
-from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
+from support.virtual_cap import (
+    assert_promise_kept,
+    assert_whole,
+    eeg,
+    events,
+    record,
+    run_with_prelude,
+)
 
 PORTS = ["esp32s3", "pico_w", "feather_nrf52840"]
 
@@ -136,3 +143,11 @@ def test_an_exfat_card_is_named_and_left_alone(tmp_path):
     run = sim.run(sim.Setup(card=card, seconds=2))
     assert "exFAT: format it as FAT32" in run.console
     assert run.boots[0]["sector_writes"] == 0
+
+
+def test_an_esp32_with_no_room_for_bluetooth_still_records(tmp_path):
+    source = eeg(2)
+    prelude = "sys.modules['esp32'].idf_heap_info = lambda kind: [(0, 30_000), (0, 20_000)]"
+    run = run_with_prelude(tmp_path, prelude, input=source, board="esp32")
+    assert "the radio is off (MemoryError" in run.console
+    assert_whole(eegcap.read(tmp_path / "card.img"), source)

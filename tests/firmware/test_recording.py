@@ -79,7 +79,7 @@ BLOCKING_WAITS = {
 
 
 def with_blocking_card_driver(folder, wait, **setup):
-    prelude = f"import time, eegcap_fw.cap as c\nc.Cap._wait_for_card = lambda _: {wait}"
+    prelude = f"import time, eegcap_fw.cap as c\nc.Cap._wait_for_card = lambda *_: {wait}"
     run_with_prelude(folder, prelude, **setup)
     return eegcap.read(folder / "card.img")
 

@@ -13,14 +13,14 @@ import pytest
 import eegcap
 from eegcap import log
 from eegcap.sim.interpreter import micropython_command
-from support import logs
+from support import arm, logs, need_arm
 
 ROOT = Path(__file__).resolve().parents[2]
 PLAIN = runpy.run_path(str(Path(__file__).with_name("plain_reader.py")))
 LOW, HIGH = -(1 << 23), (1 << 23) - 1
 
 
-def pack(folder, jobs):
+def pack(folder, jobs, interpreter=micropython_command):
     """Each job is (codes, options). Returns each one's log, and the bytes it allocated."""
     described = []
     for number, (codes, options) in enumerate(jobs):
@@ -32,7 +32,7 @@ def pack(folder, jobs):
         described.append({**defaults, "chip_channels": len(codes) // chips, **paths, **options})
     (folder / "jobs.json").write_text(json.dumps(described))
     result = subprocess.run(
-        [*micropython_command(), ROOT / "tests/micropython/pack_frames.py", folder / "jobs.json"],
+        [*interpreter(), ROOT / "tests/micropython/pack_frames.py", folder / "jobs.json"],
         capture_output=True,
         text=True,
         env={**os.environ, "MICROPYPATH": str(ROOT / "firmware")},
@@ -86,6 +86,15 @@ def test_any_frames_survive(tmp_path, use_engine, packer, count):
     jobs = [(codes, {**more, "packer": packer}) for codes, more in map(hostile_job, range(count))]
     for path, (codes, _) in zip(pack(tmp_path, jobs)[0], jobs, strict=True):
         np.testing.assert_array_equal(log.read_logs(path)[0].codes(), codes, path.name)
+
+
+def test_32_bit_arm_packs_the_same_bytes_as_64_bit(tmp_path):
+    need_arm()
+    jobs = [hostile_job(seed) for seed in range(40)] + [(logs.eeg_like(5000), {"batches": [32]})]
+    wide = [path.read_bytes() for path in pack(tmp_path, jobs)[0]]
+    for path in tmp_path.glob("*.eeg"):
+        path.unlink()
+    assert [path.read_bytes() for path in pack(tmp_path, jobs, arm.command)[0]] == wide
 
 
 def test_the_hosts_writer_takes_any_frames_too(tmp_path, use_engine):

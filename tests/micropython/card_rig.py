@@ -28,7 +28,7 @@ class Rig:
     def cs(self, level):
         self.card.set_pin("cs", level)
 
-    def wait(self):
+    def wait(self, waited_ms=0):
         self.waits += 1
         self.clock.advance(MS)
 

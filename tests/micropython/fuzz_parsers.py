@@ -7,14 +7,14 @@ import io
 import struct
 import sys
 
-from eegcap_fw.cap import Cap
+from eegcap_fw.link import Link
 from eegcap_fw.link.session import _Hmac
 from eegcap_fw.settings_store import SettingsStore
 
 world = sys.modules["device.runtime"]._world
 gc = sys.modules["device.runtime"].real_gc
 cases = open("/cases.txt")
-turn = Cap._turn
+serve = Link.serve
 counter = 0
 
 
@@ -36,7 +36,7 @@ def deliver(link, message):
     link._session.answer(link._inbox.command)
     link._inbox.command = None
     print("reply", link._sender._reply.hex())
-    while link._sender._prepare(64) or (link._sender.fetch and link._sender.fetch.load()):
+    while link._sender._prepare() or (link._sender.fetch and link._sender.fetch.load()):
         pass
 
 
@@ -57,16 +57,16 @@ def try_case(cap, kind, data):
         deliver(link, key.of(signed)[:8] + signed)
 
 
-def turn_with_a_case(cap):
-    turn(cap)
+def serve_with_a_case(link):
+    serve(link)
     for _ in range(4):
         line = cases.readline().strip()
         if line:
-            try_case(cap, line[0], bytes.fromhex(line[1:]))
+            try_case(link._cap, line[0], bytes.fromhex(line[1:]))
     gc.collect()
     print("heap", gc.mem_alloc())
     if not line:
         world.inject("ctrl-c", None)
 
 
-Cap._turn = turn_with_a_case
+Link.serve = serve_with_a_case

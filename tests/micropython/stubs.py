@@ -2,10 +2,14 @@
 
 Frames come from a mapped file. Every other transfer, and each notification, goes down a pipe to
 support/stubbed_board.py, which has the models. Time passes only while the firmware waits.
+
+Every call to a stub counts as the firmware's work, and so does all of the stubs that the DRDY
+handler calls. The pipe and the passing of time, which no board has, do not.
 """
 
 import gc
 import os
+import struct
 import sys
 
 import ffi
@@ -15,18 +19,23 @@ import vfs
 import micropython
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper_types import ptr32
+
 # At fixed addresses, as a peripheral is, since each global would cost viper a look-up.
 _STATE = const(0x20000000)
-_FRAMES = const(0x20001000)
+_COUNTER = const(0x20001000)  # QEMU's count of instructions
+_FRAMES = const(0x20002000)
 
 # The words of the state, which also heads each message.
 _KIND = const(0)
 _LENGTH = const(1)
 _NOW = const(2)
-_CHIP_SELECT = const(3)  # the level, under a count of the times that it was set
-_CARD_SELECT = const(4)
-_CONVERTED = const(5)
-_HEAP_USED = const(6)
+_CARD_SELECT = const(3)  # the level, under a count of the times that it was set
+_CONVERTED = const(4)
+_HEAP = const(5)
+_WORK = const(6)  # the firmware's instructions, less the counter while the firmware runs
 _EDGES = const(7)
 _NEXT_EDGE = const(8)
 _PERIOD = const(9)  # 0 while the chip is stopped
@@ -39,7 +48,6 @@ _NOTIFY = const(3)
 _AWOKE = const(4)
 _SET_PERIOD = const(100)  # this and later events are not bluetooth's
 _WEIGH = const(101)
-_RDATA = const(0x12)
 
 HEAD = uctypes.bytearray_at(_STATE, 4 * _EDGES)
 EVENT = uctypes.bytearray_at(_STATE + 4 * _EVENT, 12)
@@ -53,8 +61,16 @@ def ticks_us() -> int:
     state = ptr32(_STATE)
     state[_LOOKS] += 1
     if state[_LOOKS] > 100:  # the firmware is waiting in a loop
-        pass_time(500, False)
+        state[_NOW] += 100
     return state[_NOW]
+
+
+@micropython.viper
+def read_frame(command, received: ptr32):
+    frame = ptr32(ptr32(_STATE)[_CONVERTED] * 28 - 28 + _FRAMES)
+    received[0], received[1], received[2] = frame[0], frame[1], frame[2]
+    received[3], received[4], received[5] = frame[3], frame[4], frame[5]
+    received[6] = frame[6]
 
 
 @micropython.viper
@@ -68,43 +84,84 @@ def count_edges() -> int:
 
 
 @micropython.viper
-def select_chip(level: int):
-    state = ptr32(_STATE)
-    state[_CHIP_SELECT] = (state[_CHIP_SELECT] | 1) + 1 + level
-
-
-@micropython.viper
 def select_card(level: int):
     state = ptr32(_STATE)
     state[_CARD_SELECT] = (state[_CARD_SELECT] | 1) + 1 + level
 
 
-@micropython.viper
-def forward(kind: int, data, length: int):
-    state = ptr32(_STATE)
-    state[_KIND] = kind
-    state[_LENGTH] = length
+def forward(kind, sent, received):
+    length = 0 if kind == _AWOKE else len(received or sent)
+    struct.pack_into("<ii", HEAD, 0, kind, length)
     send(HEAD)
-    if length:
-        send(data, length)
-
-
-@micropython.viper
-def chip_transfer(sent: ptr8, received):
-    if sent[0] == _RDATA:
-        target, frame = ptr32(received), ptr32(ptr32(_STATE)[_CONVERTED] * 28 - 28 + _FRAMES)
-        target[0], target[1], target[2] = frame[0], frame[1], frame[2]
-        target[3], target[4], target[5] = frame[3], frame[4], frame[5]
-        target[6] = frame[6]
-    else:
-        forward(_CHIP, uctypes.bytearray_at(int(sent), len(received)), len(received))
+    send(sent, length)
+    if received:
         receive(received)
 
 
-@micropython.viper
-def card_transfer(sent, received):
-    forward(_CARD, sent, len(received))
-    receive(received)
+class ChipBus:
+    """The driver writes and reads. Only the DRDY handler does both at once."""
+
+    def __init__(self):
+        self.write_readinto = read_frame
+
+    def readinto(self, received):
+        forward(_CHIP, bytes(len(received)), received)
+
+    def write(self, sent):
+        forward(_CHIP, sent, bytearray(len(sent)))
+        if len(sent) == 1:
+            Modules.sleep_ms(0)  # to hear of a START or STOP
+
+
+class Outside:
+    """The card's bus, the radio and sleep. Naming a global would add to the cost of a call."""
+
+    def __init__(self):
+        self.forward, self.sleep = forward, sleep
+        self.idle, self.byte = IDLE, bytearray(1)
+
+    @micropython.viper
+    def write_readinto(self, sent, received):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        self.forward(_CARD, sent, received)
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+
+    @micropython.viper
+    def readinto(self, received, fill):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        self.forward(_CARD, self.idle, received)
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+
+    @micropython.viper
+    def write(self, sent):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        self.forward(_CARD, sent, self.byte)
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+
+    @micropython.viper
+    def gatts_notify(self, connection, handle, data):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        self.forward(_NOTIFY, data, None)
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+
+    @micropython.viper
+    def sleep_ms(self, milliseconds: int):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        self.sleep(1000 * milliseconds, False)
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+
+    @micropython.viper
+    def ipoll(self, milliseconds: int):
+        ptr32(_STATE)[_WORK] += ptr32(_COUNTER)[0]
+        keys = self.sleep(1000 * milliseconds, True)  # an ESP32's task wakes for a pin's interrupt
+        ptr32(_STATE)[_WORK] -= ptr32(_COUNTER)[0]
+        return keys
+
+    def register(self, stream, events):
+        pass
+
+    def init(self, baudrate):
+        pass
 
 
 @micropython.viper
@@ -120,7 +177,9 @@ def pass_time(microseconds: int, until_edge: bool):
         state[_CONVERTED] += 1
         state[_EDGES] = state[_EDGES] + 1 if state[_EDGES] < 31999 else 0
         if handler:
+            state[_WORK] -= ptr32(_COUNTER)[0]
             handler(None)
+            state[_WORK] += ptr32(_COUNTER)[0]
     state[_LOOKS] = 0
     if state[_NOW] < end:
         state[_NOW] = end
@@ -133,8 +192,7 @@ def sleep(microseconds: int, until_edge):
     state, keys = ptr32(_STATE), ()
     pass_time(microseconds, until_edge)
     while True:
-        forward(_AWOKE, None, 0)
-        receive(EVENT)
+        forward(_AWOKE, IDLE, EVENT)
         kind, number = state[_EVENT], state[_EVENT + 1]
         if not kind:
             return keys
@@ -143,13 +201,15 @@ def sleep(microseconds: int, until_edge):
                 written = bytearray(state[_EVENT + 2])
                 receive(written)
             EVENT_DATA[1] = number
+            state[_WORK] -= ptr32(_COUNTER)[0]
             on_radio(kind, EVENT_DATA)
+            state[_WORK] += ptr32(_COUNTER)[0]
         elif kind == _SET_PERIOD:
             state[_PERIOD], state[_NEXT_EDGE] = number, state[_NOW] + 4 * number
         elif kind == _WEIGH:
             if number:
                 gc.collect()
-            state[_HEAP_USED] = int(gc.mem_alloc())
+            state[_HEAP] = int(gc.mem_alloc() if number else micropython.mem_total())
         else:
             keys = (None,)
 
@@ -165,7 +225,7 @@ class Pin:
         board = sys.modules["cap_board"]
         if number == board.CHIP_DRDY:
             return cls
-        return {board.CHIP_CS[0]: select_chip, board.CARD_CS: select_card}.get(number, abs)
+        return select_card if number == board.CARD_CS else id  # a function in C, as a pin is
 
     @staticmethod
     def irq(handler, trigger):
@@ -173,35 +233,23 @@ class Pin:
         on_edge = handler
 
 
-class SPI:
-    init = ignore
-
-    def __init__(self, number, *, phase, **options):
-        transfer, byte = chip_transfer if phase else card_transfer, bytearray(1)
-        idle = bytes(24) if phase else IDLE
-        self.write_readinto = transfer
-        self.readinto = lambda received, fill=0: transfer(idle, received)
-        self.write = lambda sent: transfer(sent, bytearray(len(sent)) if phase else byte)
+def SPI(number, *, phase, **options):
+    return ChipBus() if phase else Outside()
 
 
 class Part:
-    """The watchdog, the ADC, the edge counter and the console's poll object."""
+    """The watchdog, the ADC and the edge counter."""
 
     ATTN_11DB = INCREMENT = 0
-    start = register = ignore
+    start = ignore
 
     def __init__(self, *arguments, **options):
         self.value, self.feed = count_edges, count_edges
         self.read_uv = lambda: 1_950_000
-        # An ESP32's task wakes for a pin's interrupt.
-        self.ipoll = lambda milliseconds: sleep(1000 * milliseconds, True)
 
 
-class BLE:
+class BLE(Outside):
     config = active = gatts_set_buffer = gap_advertise = ignore
-
-    def __init__(self):
-        self.gatts_notify = lambda connection, handle, data: forward(_NOTIFY, data, len(data))
 
     def gatts_register_services(self, services):
         return ((1, 2, 3, 4),)
@@ -218,35 +266,39 @@ class Modules:
     """`machine`, `esp32`, `bluetooth`, `select`, `time` and `micropython`, all in one."""
 
     Pin, SPI, BLE, UUID = Pin, SPI, BLE, str
-    ADC = WDT = PCNT = poll = Part
-    POLLIN = 0
+    ADC = WDT = PCNT = Part
+    poll, sleep_ms = Outside, Outside().sleep_ms
+    POLLIN = HEAP_DATA = 0
     freq = alloc_emergency_exception_buf = kbd_intr = ignore
     const = int
     ticks_us, ticks_ms = ticks_us, ticks_ms
+
+    def idf_heap_info(kind):
+        return [(0, 240_000)]
 
     def ticks_diff(later, earlier):
         return later - earlier
 
     def sleep_us(microseconds):
-        sleep(microseconds, False)
-
-    def sleep_ms(milliseconds):
-        sleep(1000 * milliseconds, False)
+        if microseconds > 100:  # the models allow for shorter pauses anyway
+            Modules.sleep_ms(microseconds // 1000 + 1)
 
 
-def boot(flash, memory, outgoing, incoming):
-    """`memory` is a file of a page of zeros, then the frames."""
+def boot(flash, frames, counter, outgoing, incoming):
     global send, receive
-    with open(memory, "rb") as file:
-        mmap = ffi.open("libc.so.6").func("p", "mmap", "pLiiil")
-        read_write, private_and_fixed = 3, 0x12
-        mmap(_STATE, file.seek(0, 2), read_write, private_and_fixed, file.fileno(), 0)
+    mmap = ffi.open("libc.so.6").func("p", "mmap", "pLiiil")
+    read_write, shared_at_address, anonymous = 3, 0x11, 0x20
+    mmap(_STATE, 4096, read_write, shared_at_address | anonymous, -1, 0)
+    for address, path in ((_COUNTER, counter), (_FRAMES, frames)):
+        with open(path, "r+b") as file:
+            mmap(address, file.seek(0, 2), read_write, shared_at_address, file.fileno(), 0)
     send, receive = open(outgoing, "wb").write, open(incoming, "rb").readinto
     for name in ("machine", "esp32", "bluetooth", "select", "time", "micropython"):
         sys.modules[name] = Modules
     os.chdir(flash)
     vfs.umount("/")
     vfs.mount(vfs.VfsPosix(flash), "/")
-    sys.path[:] = ["", "/lib"]
-    sleep(0, False)  # so that the stubs' own heap can be weighed
+    sys.path[:] = ["", ".frozen", "/lib"]
+    __import__("cap_board").CHIP_CS = (0,)  # one chip, with its CS tied low
+    Modules.sleep_ms(0)  # so that the stubs' own heap can be weighed
     __import__("main")

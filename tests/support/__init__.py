@@ -13,3 +13,11 @@ def need_tool(name):
         message = f"{name} is not installed (.ci/run lists the packages)"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(message)
     return path
+
+
+def need_arm():
+    """As `need_tool`, for 32-bit MicroPython."""
+    from support import arm
+
+    if message := arm.missing():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(message)

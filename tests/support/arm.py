@@ -26,7 +26,7 @@ def missing():
     return None
 
 
-def command(counter=None):
+def command(counter=None, interpreter=None):
     """The interpreter's command line. `counter` is a file for the running instruction count."""
     CACHE.mkdir(parents=True, exist_ok=True)
     with (CACHE / "lock").open("w") as lock:
@@ -39,7 +39,8 @@ def command(counter=None):
     if counter:
         counter.write_bytes(bytes(8))
         plugin = ["-plugin", f"{CACHE}/count.so,counter={counter}"]
-    return ["qemu-arm", *plugin, "-L", f"{CACHE}/root", f"{CACHE}/root/usr/bin/micropython"]
+    interpreter = interpreter or CACHE / "root/usr/bin/micropython"
+    return ["qemu-arm", *plugin, "-L", f"{CACHE}/root", str(interpreter)]
 
 
 def _run(*arguments, folder=None):
@@ -75,7 +76,9 @@ def _unpack():
     }
     apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in options.items())]
     _run(*apt, "update")
-    _run(*apt, "download", *(f"{name}:armhf" for name in PACKAGES.split()), folder=CACHE / "packages")
+    _run(
+        *apt, "download", *(f"{name}:armhf" for name in PACKAGES.split()), folder=CACHE / "packages"
+    )
     for package in (CACHE / "packages").iterdir():
         _run("dpkg", "--extract", package, CACHE / "root")
     (CACHE / "root" / "lib").symlink_to("usr/lib")

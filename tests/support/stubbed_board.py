@@ -27,7 +27,7 @@ from support import arm
 STUBS = Path(__file__).resolve().parents[1] / "micropython" / "stubs.py"
 KEY = bytes(range(32))
 
-_HEADER = struct.Struct("<7i")
+_HEADER = struct.Struct("<6iI")
 _CHIP, _CARD, _NOTIFY, _AWOKE = 1, 2, 3, 4
 _CONNECTED, _WRITTEN, _MTU, _SET_PERIOD, _WEIGH, _CTRL_C = 1, 3, 21, 100, 101, 102
 _COMMAND, _CREDIT, _PING = 2, 3, 4
@@ -52,28 +52,41 @@ def machine_code_bytes(architecture):
 
 
 class StubbedBoard:
-    """A context manager. `architecture` is one of mpy-cross's for ARM."""
+    """A context manager. `architecture` is one of mpy-cross's for ARM.
 
-    def __init__(self, folder, codes, architecture="armv7m", rate=250, heap=1 << 20, files=None):
+    `main` replaces main.py. `frozen` is an interpreter that was built with firmware/manifest.py.
+    """
+
+    def __init__(
+        self, folder, codes, architecture="armv7m", rate=250, heap=1 << 18, frozen=None, main=None
+    ):
+        folder.mkdir(exist_ok=True)
         self.card_image = folder / "card.img"
+        self.instructions = 0
         self.frames = 0  # that the chip has converted
         self.live = bytearray()
-        self.bus_bytes = {_CHIP: 0, _CARD: 0, _NOTIFY: 0}
-        self.transfers = {_CHIP: 0, _CARD: 0, _NOTIFY: 0}
+        self.card_bytes = self.card_transfers = self.radio_bytes = self.packets = 0
         self._folder, self._period_us = folder, 1_000_000 // rate
         self._events, self._replies = deque(), bytearray()
-        self._counter, self._packets, self._credit_step, self._session_key = 0, 0, 2, None
+        self._counter, self._credit_step, self._session_key = 0, 2, None
         self._reply = self._ping_at = None
-        self._now = self._heap_used = 0
-        self._write_files(codes, rate, _compiled(architecture) | (files or {}))
+        self._now = self._heap = 0
+        files = _compiled(architecture) | ({"main.py": main.encode()} if main else {})
+        self._write_files(codes, rate, files)
         self._clock = Clock()
         self._parts = {_CHIP: Chip(self._clock), _CARD: Card(self._clock, str(self.card_image))}
-        self._selects = {_CHIP: 0, _CARD: 0}
+        self._select = 0
         for level in (0, 1):  # the stubs have no RESET pin
             self._clock.advance(1_000_000_000)
             self._parts[_CHIP].set_pin("reset", level)
-        self._start(heap)
-        self.stubs_heap = self.heap_used(collect=True)
+        self._parts[_CHIP].set_pin("cs", 0)
+        self._start(heap, frozen)
+        try:
+            self._run_to_sleep()
+            self.stubs_heap = self.heap_used()
+        except BoardDied:
+            self.__exit__()
+            raise
 
     def _write_files(self, codes, rate, files):
         identity = json.dumps({"name": "stubbed", "key": KEY.hex()}).encode()
@@ -82,17 +95,17 @@ class StubbedBoard:
             (self._folder / "flash" / name).write_bytes(data)
         words = np.vstack([np.full(codes.shape[1], 0xC00000), codes]).T.astype(">i4", order="C")
         frames = words.view(np.uint8).reshape(-1, 9, 4)[:, :, 1:].reshape(-1, 27)
-        slots = np.pad(frames, ((0, 0), (1, 0)))
-        (self._folder / "memory").write_bytes(bytes(4096) + slots.tobytes())
+        np.pad(frames, ((0, 0), (1, 0))).tofile(self._folder / "frames")
         cards.create_image(self.card_image)
         cards.put_file(self.card_image, "SETTINGS.TXT", b"rate = %d\n" % rate)
         (self._folder / "keys").write_bytes(b"\x03")
 
-    def _start(self, heap):
+    def _start(self, heap, frozen):
         folder = self._folder
-        command = arm.command(folder / "count")
+        command = arm.command(folder / "count", frozen)
         (our_input, outgoing), (incoming, our_output) = os.pipe(), os.pipe()
-        arguments = (str(folder / "flash"), str(folder / "memory"), outgoing, incoming)
+        paths = (str(folder / name) for name in ("flash", "frames", "count"))
+        arguments = (*paths, outgoing, incoming)
         with (folder / "keys").open() as keys, (folder / "console").open("w") as console:
             self._process = subprocess.Popen(
                 [*command, "-X", f"heapsize={heap}", "-c", f"import stubs; stubs.boot{arguments}"],
@@ -105,7 +118,6 @@ class StubbedBoard:
         os.close(outgoing)
         os.close(incoming)
         self._input, self._output = os.fdopen(our_input, "rb"), os.fdopen(our_output, "wb", 0)
-        self._run_to_sleep()
 
     def __enter__(self):
         return self
@@ -121,13 +133,21 @@ class StubbedBoard:
     def console(self):
         return (self._folder / "console").read_text()
 
-    def instructions(self):
-        return int.from_bytes((self._folder / "count").read_bytes(), "little")
+    def heap_used(self):
+        """Bytes that are live."""
+        return self._weigh(True)
 
-    def heap_used(self, collect=False):
-        self._events.appendleft((_WEIGH, collect, b""))
+    def allocated(self):
+        """All bytes ever asked for, even those freed at once, such as a call's big frame."""
+        return self._weigh(False)
+
+    def _weigh(self, live):
+        self._events.appendleft((_WEIGH, live, b""))
         self._step()
-        return self._heap_used
+        return self._heap
+
+    def stall_card(self, seconds):
+        self._parts[_CARD].stall(int(seconds * 1e9))
 
     def run_to_frame(self, frame):
         began = self._now
@@ -179,27 +199,30 @@ class StubbedBoard:
 
     def _run_to_sleep(self):
         while header := self._input.read(_HEADER.size):
-            kind, length, now, *selects, self.frames, self._heap_used = _HEADER.unpack(header)
+            kind, length, now, select, self.frames, self._heap, work = _HEADER.unpack(header)
             self._clock.advance(1000 * (now - self._now))
             self._now = now
             if kind == _AWOKE:
+                self.instructions += (work - self.instructions) % 2**32
                 return
             data = self._input.read(length)
-            self.transfers[kind] += 1
-            self.bus_bytes[kind] += length
+            if kind == _CARD:
+                self.card_transfers, self.card_bytes = (
+                    self.card_transfers + 1,
+                    self.card_bytes + length,
+                )
             if kind == _NOTIFY:
+                self.radio_bytes += length
                 self._hear(wire.Packet.parse(data))
             else:
-                self._output.write(self._transfer(kind, selects[kind - _CHIP], data))
+                self._output.write(self._transfer(kind, select, data))
         raise BoardDied(self.console)
 
     def _transfer(self, kind, select, sent):
         part = self._parts[kind]
-        if select != self._selects[kind]:
-            self._selects[kind] = select
-            self._clock.advance(10_000)
-            part.set_pin("cs", 1)
-            self._clock.advance(10_000)
+        self._clock.advance(100_000 if kind == _CHIP else 0)
+        if kind == _CARD and select != self._select:
+            self._select = select
             part.set_pin("cs", select & 1)
         if kind == _CHIP and sent in (_START, _STOP, _STANDBY):
             self._events.append((_SET_PERIOD, self._period_us if sent == _START else 0, b""))
@@ -212,8 +235,8 @@ class StubbedBoard:
         return received
 
     def _hear(self, packet):
-        self._packets += 1
-        if self._packets % self._credit_step == 0:
+        self.packets += 1
+        if self.packets % self._credit_step == 0:
             self._events.append((_WRITTEN, _CREDIT, b""))
         if packet.kind == protocol.KIND_LIVE:
             self.live += packet.payload

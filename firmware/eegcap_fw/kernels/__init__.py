@@ -6,7 +6,7 @@ Each offers `Ring`, `Packer`, `SLACK_BYTES`, `update_crc` and `copy_sector`. Non
 from array import array
 
 
-def _crc_table() -> array:
+def crc_table() -> array:
     """zlib's CRC-32, as (low, high) halves. `binascii.crc32` would allocate its results."""
     table = array("H", bytes(1024))
     for byte in range(256):
@@ -18,6 +18,3 @@ def _crc_table() -> array:
                 low, high = low ^ 0x8320, high ^ 0xEDB8
         table[2 * byte], table[2 * byte + 1] = low, high
     return table
-
-
-CRC_TABLE = _crc_table()

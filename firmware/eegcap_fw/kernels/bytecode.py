@@ -1,5 +1,7 @@
 """The kernels in bytecode, for a port that has no viper and polls DRDY."""
 
+from array import array
+
 from ..frame_ring import (
     EDGE_PERIOD,
     HEAD,
@@ -11,19 +13,28 @@ from ..frame_ring import (
     FrameRing,
 )
 from ..packing.stored_packer import SLACK_BYTES, Packer  # noqa: F401
-from ..sd_card_crc import copy_sector  # noqa: F401
-from . import CRC_TABLE
+from ..sd_card_crc_bytecode import copy_sector  # noqa: F401
+from . import crc_table
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from collections.abc import Callable
+
+
+def _split(table: array) -> "tuple[bytes, array]":
+    """Each entry's lowest byte, and the other three: the fewest steps in small integers."""
+    starts = range(0, len(table), 2)
+    rests = array("i", (table[at] >> 8 | table[at + 1] << 8 for at in starts))
+    return bytes(table[at] & 0xFF for at in starts), rests
+
+
+_CRC_TABLES = _split(crc_table())
 
 
 class Ring(FrameRing):
     def read(self, _pin: object) -> None:
         """Store the newest frame, unless it is stored already."""
-        state, steps, ticks, count_edges, ticks_us, transfer, command, views, selects = self.parts
+        state, count_edges, ticks_us, transfer, command, views, first, last = self.parts
         edge = count_edges()
         while edge != state[LAST_EDGE] and not state[LOCKED]:
             head = state[HEAD]
@@ -31,24 +42,26 @@ class Ring(FrameRing):
             if following == state[TAIL]:
                 state[OVERFLOWED] = 1
                 return
-            ticks[head] = ticks_us()
+            self.ticks[head] = ticks_us()
             before = edge
             for chip in range(self.chips):
+                select = last if chip else first
                 try:
-                    selects[chip](0)
+                    select(0)
                     transfer(command, views[head * self.chips + chip])
                     edge = count_edges()
                 finally:  # Ctrl-C can land anywhere on this port
-                    selects[chip](1)
+                    select(1)
             # After an edge during the read, nobody knows which frame it got: read again.
             if edge == before:
-                steps[head] = (edge - state[LAST_EDGE]) % state[EDGE_PERIOD]
+                self.steps[head] = (edge - state[LAST_EDGE]) % state[EDGE_PERIOD]
                 state[LAST_EDGE] = edge
                 state[HEAD] = following
 
-    def plain_run(self, slot: int, most: int, status: bytearray) -> int:
-        """How many frames from `slot` follow no gap and have this status."""
-        frames = self.frames
+    def plain_run(self, most: int, status: bytearray) -> int:
+        """How many frames wait in a row in memory, follow no gap and have this status."""
+        frames, slot = self.frames, self.state[TAIL]
+        most = min(most, self.waiting(), SLOTS - slot)
         at = slot * self.stride
         for count in range(most):
             if self.steps[slot + count] != 1:
@@ -65,14 +78,14 @@ class Ring(FrameRing):
 
 
 def update_crc(
-    halves: "array", data: bytearray, start: int, stop: int, poll: "Callable[[], None]"
+    data: bytearray, start: int, stop: int, halves: array, poll: "Callable[[], None]"
 ) -> None:
-    table = CRC_TABLE
-    low, high = halves[0], halves[1]
-    for index in range(start, stop):
-        entry = ((low ^ data[index]) & 0xFF) << 1
-        low = table[entry] ^ (low >> 8) ^ (high & 0xFF) << 8
-        high = table[entry + 1] ^ (high >> 8)
-        if not index & 15:
-            poll()
-    halves[0], halves[1] = low, high
+    lows, rests = _CRC_TABLES
+    low, rest = halves[0] & 0xFF, halves[0] >> 8 | halves[1] << 8
+    for piece in range(start, stop, 32):
+        for index in range(piece, piece + 32 if piece + 32 < stop else stop):
+            entry = data[index] ^ low
+            low = lows[entry] ^ rest & 0xFF
+            rest = rests[entry] ^ rest >> 8
+        poll()
+    halves[0], halves[1] = low | (rest & 0xFF) << 8, rest >> 8

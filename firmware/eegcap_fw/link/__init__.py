@@ -3,6 +3,7 @@
 from micropython import const
 
 from .. import protocol
+from ..shortcuts import bind
 from ..timebase import elapsed
 from .commands import Commands
 from .inbox import Inbox
@@ -11,6 +12,8 @@ from .session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ..cap import Cap
 
 _ATTENTIVE_US = const(300_000)  # after a command, since another often follows
@@ -25,46 +28,56 @@ class Link:
         self._radio = cap.port.open_radio(name, self._inbox)
         self._sender = Sender(cap, self._radio, self._inbox)
         self._session = Session(cap.port, name, key, self._sender, Commands(cap, self._sender).obey)
-        self._writes = self._patience_from = self._asked_at = 0
-        self._was_connected = self._attentive = False
+        self.send = self._sender.send  # safe inside a card write
+        self._writes = self._idle_seconds = self._asked_at = 0
+        self._attentive = False
         self._inbox.hung_up = True  # so the first `serve` advertises
+        bind(self, "serve")
 
     def close(self) -> None:
         self._radio.close()
 
-    def send(self) -> None:
-        """Safe inside a card write."""
-        if self._radio.connected and not self._inbox.hung_up:
-            self._sender.send()
-
     def serve(self) -> None:
         """Look after the connection and its commands. Only for the main loop."""
-        inbox, radio = self._inbox, self._radio
-        radio.listen()
+        inbox, sender = self._inbox, self._sender
+        if not (self.busy or inbox.hung_up or inbox.command is not None or sender.ready):
+            return
+        self._radio.listen()
         if inbox.hung_up:
             self._await_next_host()
-        if not radio.connected:
-            return
-        now = self._cap.uptime.ticks
-        if not self._was_connected:
-            self._was_connected = self._attentive = True
-            self._patience_from = self._asked_at = now
         if inbox.command is not None:
-            command, inbox.command = inbox.command, None
-            self._attentive, self._asked_at = True, now
-            reply_bytes = self._session.answer(command)
-            self._cap.garbage.add(1500 + 8 * len(command) + 6 * reply_bytes)
-            self.send()
-        elif self._attentive and elapsed(now, self._asked_at) > _ATTENTIVE_US:
+            self._answer()
+        elif self._attentive and elapsed(self._cap.uptime.ticks, self._asked_at) > _ATTENTIVE_US:
             self._attentive = False
-        self._load_fetch()
-        self._drop_idle_host(now)
-        self.busy = self._attentive or self._sender.behind or bool(self._sender.fetch)
+        self.send()
+        if sender.fetch:
+            self._load_fetch()
+        self.busy = self._attentive or bool(sender.ready or sender.fetch)
+
+    def _answer(self) -> None:
+        command: Any = self._inbox.command
+        self._inbox.command = None
+        self._attentive, self._asked_at = True, self._cap.uptime.ticks
+        reply_bytes = self._session.answer(command)
+        self._cap.garbage.add(1500 + 8 * len(command) + 6 * reply_bytes)
+
+    def tend(self) -> None:
+        """Call each second: drops a stranger, or a host that has fallen silent."""
+        trusted, writes = self._sender.trusted, self._inbox.writes
+        self._idle_seconds += 1
+        if not self._radio.connected or (trusted and writes != self._writes):
+            self._idle_seconds = 0
+        self._writes = writes
+        if self._idle_seconds >= (
+            protocol.SILENCE_SECONDS if trusted else protocol.STRANGER_SECONDS
+        ):
+            self._idle_seconds = 0
+            self._radio.disconnect()
 
     def _await_next_host(self) -> None:
         # Advertising comes last, so that nothing meant for one host can reach the next.
         self._session.forget()
-        self.busy = self._was_connected = False
+        self._attentive, self._idle_seconds = False, 0
         self._cap.end_trial()
         self._cap.garbage.add(2000)
         self._inbox.clear()
@@ -81,14 +94,3 @@ class Link:
                 fetch.abandon()  # the host asks again, and then learns why
                 self._cap.card.blame(error)
             self.send()
-
-    def _drop_idle_host(self, now: int) -> None:
-        trusted = self._sender.trusted
-        writes = self._inbox.writes()
-        if trusted and writes != self._writes:
-            self._patience_from = now
-        self._writes = writes
-        seconds = protocol.SILENCE_SECONDS if trusted else protocol.STRANGER_SECONDS
-        if elapsed(now, self._patience_from) > seconds * 1_000_000:
-            self._patience_from = now
-            self._radio.disconnect()

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 class Inbox:
     def __init__(self, ticks_us: "Callable[[], int]") -> None:
         self._ticks_us = ticks_us
-        self.credits = self.pings = self.resyncs = self.pieces = 0  # each wraps at 256
+        self.credits = self.pings = self.resyncs = self.writes = 0  # each wraps at 256
         self.ping_ticks = 0
         self.clear()
 
@@ -19,25 +19,23 @@ class Inbox:
         self.command: bytes | None = None
         self._joined: bytearray | None = None
 
-    def writes(self) -> int:
-        """A number that changes with each write."""
-        return self.credits + self.pings + self.resyncs + self.pieces
-
     def add_credit(self) -> None:
         self.credits = self.credits + 1 & 0xFF
+        self.writes = self.writes + 1 & 0xFF
 
     def add_ping(self) -> None:
         self.ping_ticks = self._ticks_us()
         self.pings = self.pings + 1 & 0xFF
+        self.writes = self.writes + 1 & 0xFF
 
     def add_piece(self, piece: "bytes | bytearray") -> None:
         if not piece:
             return
         flags = piece[0]
+        self.writes = self.writes + 1 & 0xFF
         if flags == RESYNC:
             self.resyncs = self.resyncs + 1 & 0xFF
             return
-        self.pieces = self.pieces + 1 & 0xFF
         if flags & FIRST:
             self._joined = bytearray()
         joined = self._joined

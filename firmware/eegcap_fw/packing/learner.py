@@ -37,7 +37,7 @@ _WEIGHT_MEMORY = const(5)
 _TONE_MEMORY = const(3)
 
 _EAGER_ROUNDS = const(2)
-_REST_FRAMES = const(80)  # between later windows, since learning costs as much as packing
+_REST_FRAMES = const(320)  # between later windows, since learning costs as much as packing
 
 
 class Learner:
@@ -54,19 +54,38 @@ class Learner:
 
     def learn(self) -> int:
         """Learn from the full window, and turn to the next channel. Returns frames to rest."""
-        window, channel, rounds = self.window, self.channel, self._rounds
-        _rescale(window, _OWN, _WINDOW_WORDS, 12)
-        _fit_neighbours(window)
-        averages, memory = self._averages, min(rounds, _WEIGHT_MEMORY)
-        near = _blend(averages, 3 * channel, window[_NEAR] - _BIAS, memory)
-        far = _blend(averages, 3 * channel + 1, window[_FAR] - _BIAS, memory)
-        tonal = False
-        if _rescale(window, 0, _FRAMES, 17) > 1:  # a flat channel would only dilute a filter
-            unexplained = _fit_past(window)
-            memory = min(rounds, _TONE_MEMORY)
-            tonal = _blend(averages, 3 * channel + 2, unexplained, memory) < _TONAL
-            self._update_filter(int(tonal))
-        self.choices[channel] = _choice(tonal, near, far)
+        _rescale(self.window, _OWN, _WINDOW_WORDS, 12)
+        _fit_neighbours(self.window)
+        near = self._average(0, self.window[_NEAR] - _BIAS, _WEIGHT_MEMORY)
+        far = self._average(1, self.window[_FAR] - _BIAS, _WEIGHT_MEMORY)
+        self.choices[self.channel] = _choice(self._learn_filter(), near, far)
+        return self._turn_to_next()
+
+    def _average(self, which: int, estimate: int, memory: int) -> int:
+        memory = memory if memory < self._rounds else self._rounds
+        return _blend(self._averages, 3 * self.channel + which, estimate, memory)
+
+    def _learn_filter(self) -> bool:
+        """Says whether a tone rules the channel."""
+        if _rescale(self.window, 0, _FRAMES, 17) <= 1:  # a flat channel would only dilute a filter
+            return False
+        tonal = self._average(2, _fit_past(self.window), _TONE_MEMORY) < _TONAL
+        if self._filter_windows[tonal] < _FILTER_MEMORY:
+            self._filter_windows[tonal] += 1
+        self._update_filter(_ORDER if tonal else 0, self._filter_windows[tonal])
+        return tonal
+
+    def _update_filter(self, first: int, memory: int) -> None:
+        index = first
+        while index < first + _ORDER:
+            average = _blend(
+                self._filters, index, self.window[_NEAR + index - first] - _BIAS, memory
+            )
+            self.reflections[index] = average + 16 >> 5 & 0xFF if average < 127 << 5 else 127
+            index += 1
+
+    def _turn_to_next(self) -> int:
+        channel, rounds = self.channel, self._rounds
         self.channel = (channel + 1) % len(self.choices)
         if not self.channel:
             self._rounds = min(rounds + 1, _WEIGHT_MEMORY)
@@ -75,13 +94,6 @@ class Learner:
             for later in range(channel + 1, len(self.choices)):
                 self.choices[later] = self.choices[channel]
         return _REST_FRAMES if rounds > _EAGER_ROUNDS else 0
-
-    def _update_filter(self, which: int) -> None:
-        memory = self._filter_windows[which] = min(self._filter_windows[which] + 1, _FILTER_MEMORY)
-        for stage in range(_ORDER):
-            index = which * _ORDER + stage
-            average = _blend(self._filters, index, self.window[_NEAR + stage] - _BIAS, memory)
-            self.reflections[index] = min(average + 16 >> 5, 127) & 0xFF
 
 
 def _blend(averages: array, index: int, estimate: int, memory: int) -> int:

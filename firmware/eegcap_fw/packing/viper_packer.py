@@ -57,7 +57,7 @@ _ORDER = const(6)
 _WARM_FRAMES = const(7)
 _PLAIN_ZEROS = const(6)  # from here on, each zero doubles the range of a Rice code
 _MAX_FIRST_RICE = const(22)
-_RECORD_SAMPLES = const(128)  # bounds the time in viper, where no scheduled callback runs
+_RECORD_SAMPLES = const(256)  # bounds the time in viper, where no scheduled callback runs
 
 
 class Packer:
@@ -76,7 +76,7 @@ class Packer:
         self._frames = frames
         self._block = block
         self._learner = Learner(channels)
-        record_frames = _RECORD_SAMPLES // max(channels, 4)
+        record_frames = _RECORD_SAMPLES // max(channels, 8)
         self._shared = array("i", (0, 0, 0, 0, channels, stride, 0, 0, record_frames))
         self._states = array("i", [0] * (channels * _STATE_WORDS))
         for channel in range(channels):

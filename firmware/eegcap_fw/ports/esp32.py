@@ -3,6 +3,7 @@
 import machine
 from esp32 import PCNT
 
+from .esp32_memory import require_room_for_radio
 from .machine_port import MachinePort
 
 TYPE_CHECKING = False
@@ -28,6 +29,10 @@ class Esp32Port(MachinePort):
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING)
+
+    def open_radio(self, name: str, inbox: "Any") -> "Any":
+        require_room_for_radio()
+        return super().open_radio(name, inbox)
 
     def hand_back(self) -> None:
         machine.WDT(timeout=_A_WEEK_MS)  # it can't be stopped, only slowed

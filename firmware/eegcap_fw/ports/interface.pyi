@@ -40,6 +40,7 @@ class Port(Protocol):
     ticks_us: Any  # right in its low 29 bits; safe in the handler
     ticks_ms: Any
     ticks_diff: Any
+    pause_ms: Any  # exact, where `sleep_ms` may run over but spares power
 
     polled: bool
     poll: Callable[[], None]  # where DRDY is polled, call this at least every 2 ms

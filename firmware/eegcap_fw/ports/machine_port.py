@@ -1,5 +1,6 @@
 """What the MicroPython ports share."""
 
+import gc
 import hashlib
 import os
 import select
@@ -41,10 +42,6 @@ def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
     )
 
 
-def _no_poll() -> None:
-    pass
-
-
 class MachinePort:
     ENCRYPTS = False
     polled = False
@@ -54,7 +51,8 @@ class MachinePort:
         self.board = board
         self.kernels: Any = viper
         self.interrupted = False
-        self.poll: Any = _no_poll
+        self.poll: Any = gc.isenabled  # nothing to poll, and no call does less
+        self.pause_ms: Any = time.sleep_ms
         self.ticks_us: Any = time.ticks_us
         self.ticks_ms: Any = time.ticks_ms
         self.ticks_diff: Any = time.ticks_diff
@@ -75,11 +73,12 @@ class MachinePort:
             time.sleep_ms(microseconds // 1000 + 1)
 
     def sleep_ms(self, milliseconds: int) -> None:
-        if milliseconds < 2 or self.interrupted or not self._console:
+        console = self._console
+        if self.interrupted or not console:
             time.sleep_ms(milliseconds)
             return
         # On the ESP32 time.sleep_ms is exact, but spins for its last 10 ms. This never spins.
-        for _ in self._console.ipoll(milliseconds):
+        for _ in console.ipoll(milliseconds):
             self.interrupted = sys.stdin.buffer.read(1) == b"\x03"
 
     def take_charge(self) -> None:

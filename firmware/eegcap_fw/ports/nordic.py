@@ -81,6 +81,7 @@ class NordicPort:
         self.board = board
         self.kernels: Any = bytecode
         self.poll: Any = self._poll
+        self.pause_ms: Any = self.sleep_ms
         self.ticks_us: Any = _ticks_us
         self.ticks_ms: Any = supervisor.ticks_ms
         self.ticks_diff: Any = _ticks_diff

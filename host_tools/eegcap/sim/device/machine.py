@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _ESP32_SPI_NS = 40_000  # ESP-IDF quotes 28 us a transaction, with its interrupt in IRAM
 _BOTH_EDGES = 12
+_ESP32_POOL = (300_000, 240_000, 200_000, 240_000)  # memory is not modelled: this is enough
 _RP2_DMA_FROM_BYTES = 32
 _RP2_ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
 _RP2_WATCHDOG_MS = {"RP2040": 8388, "RP2350": 16777}
@@ -236,4 +237,5 @@ def modules(world: "World") -> "dict[str, Any]":
     both = {"SPI": SPI, "WDT": WDT, "freq": _set_frequency, "reset": lambda: world.end("reset")}
     if _rp2:
         return {"machine": Namespace(Pin=_Rp2Pin, ADC=_Rp2Adc, mem32=_Rp2Registers(), **both)}
-    return {"machine": Namespace(Pin=_Pin, ADC=_Esp32Adc, **both), "esp32": Namespace(PCNT=PCNT)}
+    esp32 = Namespace(PCNT=PCNT, HEAP_DATA=4, idf_heap_info=lambda kind: [_ESP32_POOL])
+    return {"machine": Namespace(Pin=_Pin, ADC=_Esp32Adc, **both), "esp32": esp32}

@@ -17,7 +17,14 @@ _WRAP_AFTER_US = 4_000_000  # ticks may start anywhere, and so even a short run 
 _RTOS_TICK_NS = 10_000_000
 # Users report 2 ms for a collection on an ESP32. The others are estimates, by their clocks.
 _COLLECTION_NS = {"esp32": 2_000_000, "rp2": 5_000_000, "nordic": 6_000_000}
-_FREE_HEAP_BYTES = 48_000  # an estimate: the models share the real heap, so its figure is no use
+# Estimates, since the models share the real heap: what is free once the firmware's code is loaded.
+_FREE_BYTES = {
+    "ESP32": 70_000,
+    "ESP32S3": 130_000,
+    "RP2040": 80_000,
+    "RP2350": 300_000,
+    "NRF52840": 55_000,
+}
 
 _world: "World"
 
@@ -88,6 +95,10 @@ class _Select:
 
 class _Gc:
     def __getattr__(self, name: str) -> "Any":
+        if name == "threshold":
+            if _world.board.PORT == "nordic":
+                raise AttributeError(name)
+            return lambda amount: None  # the real one would count the models' garbage
         return getattr(real_gc, name)
 
     @staticmethod
@@ -98,7 +109,8 @@ class _Gc:
     @staticmethod
     def mem_free() -> int:
         _world.cpu.spend(_COLLECTION_NS[_world.board.PORT] // 4)
-        return _FREE_HEAP_BYTES
+        free = _FREE_BYTES[_world.board.MCU.upper()]
+        return free if _world.sample_zero is None else free // 3  # the buffers take the rest
 
 
 class _MicroPython:

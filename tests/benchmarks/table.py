@@ -1,4 +1,4 @@
-"""Printing the host benchmark's figures, and holding them to their bounds."""
+"""Printing a benchmark's figures, and holding them to their bounds."""
 
 
 class Table:

@@ -1,0 +1,59 @@
+"""Each board's load, highest safe rate and battery life, from counts and typical currents."""
+
+from eegcap import boards
+from support import firmware_costs
+
+RATES = (250, 500, 1000, 2000)
+SAFE_LOAD = 0.5  # leaves as much again for catching up after a stall, and for commands
+BATTERY_MAH = 1400
+THESIS_HOURS = 28
+
+# Typical mA for the processor idle and busy, its radio on air, and the rest of its board.
+MILLIAMPS = {
+    "esp32s3": (33, 66, 100, 5),
+    "esp32": (30, 68, 100, 5),
+    "pico_w": (20, 27, 45, 3),
+    "pico2_w": (14, 22, 45, 3),
+    "feather_nrf52840": (1, 7, 10, 1),
+}
+ADS1299_MILLIWATTS = 39
+CARD_MILLIAMPS = (1, 50)  # idle, and busy
+CARD_BUSY_SHARE = 0.02  # about 12 ms for each block
+CELL_VOLTS, BOOST_VOLTS, BOOST_EFFICIENCY = 3.7, 5.0, 0.85
+EVENT_SECONDS, INTERVAL_SECONDS = 0.0005, 0.03
+
+
+def hours(board, load, counted):
+    idle, busy, on_air, rest = MILLIAMPS[board.NAME]
+    air_share = 250 * (counted.radio_bytes + 40 * counted.packets) * 8e-6
+    air_share += EVENT_SECONDS / INTERVAL_SECONDS
+    card = CARD_MILLIAMPS[0] + CARD_BUSY_SHARE * CARD_MILLIAMPS[1]
+    digital = idle + load * (busy - idle) + air_share * on_air + rest + card
+    boost = BOOST_VOLTS / CELL_VOLTS / BOOST_EFFICIENCY
+    # The ESP32 boards take their power at 5 V, through a linear regulator.
+    cell = digital * (boost if board.PORT == "esp32" else 1)
+    return BATTERY_MAH / (cell + ADS1299_MILLIWATTS / BOOST_VOLTS * boost)
+
+
+def report(table, codes, folder):
+    table.heading("Estimates: 8 channels, card and radio on", "load", "safe SPS", "hours")
+    counts = {}
+    for board in map(boards.load_board, boards.board_names()):
+        polled = board.CAPTURE == "polled"
+        kind = "polled" if polled else "armv6m" if board.MARCH == "armv6m" else "armv7m"
+        options = {"main": firmware_costs.POLLED_MAIN} if polled else {"architecture": kind}
+        loads = {}
+        for rate in RATES[: 1 if polled else None]:
+            if (kind, rate) not in counts:
+                place = folder / f"{kind}-{rate}"
+                counts[kind, rate] = firmware_costs.per_frame(place, codes, rate=rate, **options)
+            loads[rate] = firmware_costs.busy_us(board, counts[kind, rate]) * rate / 1e6
+        safe = max((rate for rate in loads if loads[rate] <= SAFE_LOAD), default=None)
+        table.row(
+            f"{board.NAME}, at 250 SPS",
+            f"{loads[250]:.0%}",
+            safe or "none",
+            f"{hours(board, loads[250], counts[kind, 250]):.0f}",
+            remark=f"{counts[kind, 250].instructions:,.0f} instructions a frame",
+        )
+    table.row("the thesis's cap, as it reports", "", "", THESIS_HOURS)
