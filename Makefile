@@ -31,6 +31,7 @@ lint: $(INSTALLED) $(STUBS)/installed
 	for port in esp32 rp2; do \
 	    MYPYPATH=$(STUBS)/$$port:$(DEVICE_PATH) $(MYPY)/$$port --custom-typeshed-dir $(STUBS)/$$port \
 	    --config-file firmware/typings/micropython.ini -m main -m eegcap_fw.ports.$$port -p ads1299 \
+	    $$(test $$port = esp32 && echo -m eegcap_fw.ports.esp32_memory) \
 	    || exit; done
 	PYTHONPATH=$(STUBS)/circuitpython MYPYPATH=$(DEVICE_PATH) $(MYPY)/circuitpython \
 	    --config-file firmware/typings/circuitpython.ini firmware/eegcap_fw lib/ads1299

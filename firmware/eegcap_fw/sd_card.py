@@ -90,6 +90,7 @@ class SDCard:
         self.retries = 0
         self.error = ""
         self._spi = spi
+        self._readinto, self._write_readinto = spi.readinto, spi.write_readinto
         self._cs = cs
         self._wait = wait
         self._pause_ms = pause_ms or wait
@@ -213,7 +214,7 @@ class SDCard:
         self._address(_READ_SINGLE_BLOCK, self._sector + (self._at >> 9))
         self._await_data()
         for piece in self._read_pieces:
-            self._spi.readinto(piece, 0xFF)
+            self._readinto(piece, 0xFF)
             if self._poll:
                 self._poll()
         crc = self._copy_sector(self._received, _DATA_AT, self._buffer, self._at, self._poll)
@@ -245,7 +246,7 @@ class SDCard:
         self._sent[_CRC_AT + 1] = crc & 0xFF
         piece = 0
         while piece < self._pieces:
-            self._spi.write_readinto(self._sent_pieces[piece], self._answer_pieces[piece])
+            self._write_readinto(self._sent_pieces[piece], self._answer_pieces[piece])
             piece += 1
             if self._poll:
                 self._poll()
@@ -259,7 +260,7 @@ class SDCard:
             self._await(self._probe, True, _BUSY_LIMIT_MS)
 
     def _stop_writing(self, limit_ms: int) -> None:
-        self._spi.write_readinto(_STOP_REQUEST, self._probe)
+        self._write_readinto(_STOP_REQUEST, self._probe)
         if self._poll:
             self._poll()
         if self._probe[-1] != 0xFF:
@@ -287,7 +288,7 @@ class SDCard:
     def _ask(self, request: "bytes | bytearray") -> int:
         """A request is an idle byte, a command, a byte's pause and the first chance of an R1."""
         answer = self._probe
-        self._spi.write_readinto(request, answer)
+        self._write_readinto(request, answer)
         chances = 8
         while True:
             if self._poll:
@@ -298,7 +299,7 @@ class SDCard:
                 return _NO_ANSWER
             chances -= 1
             answer = self._byte
-            self._spi.readinto(answer, 0xFF)
+            self._readinto(answer, 0xFF)
 
     def _address(self, index: int, sector: int) -> None:
         if self._byte_addressed:
@@ -313,12 +314,12 @@ class SDCard:
         answer = self._ask(_STATUS_REQUEST)
         if answer == _NO_ANSWER or answer & _COMMAND_CRC_ERROR:
             raise errors.refused(_SEND_STATUS, answer)
-        self._spi.readinto(self._byte, 0xFF)
+        self._readinto(self._byte, 0xFF)
         return answer << 8 | self._byte[0]
 
     def _await_data(self) -> None:
         token = self._byte
-        self._spi.readinto(token, 0xFF)
+        self._readinto(token, 0xFF)
         if token[0] == 0xFF:
             self._await(token, False, _BUSY_LIMIT_MS)
         if token[0] < 0x20:
@@ -336,7 +337,7 @@ class SDCard:
             else:  # they add up
                 self._wait(0)
             waited += 1
-            self._spi.readinto(probe, 0xFF)
+            self._readinto(probe, 0xFF)
             if (probe[-1] == 0xFF) == idle:
                 return
         started = self._ticks_ms()
@@ -346,7 +347,7 @@ class SDCard:
             if waited > self.worst_stall_ms:
                 self.worst_stall_ms = waited
             # The look comes after the time, so that a slow wait() can't fail a card that is done.
-            self._spi.readinto(probe, 0xFF)
+            self._readinto(probe, 0xFF)
             if (probe[-1] == 0xFF) == idle:
                 return
             if waited > limit_ms:
@@ -362,7 +363,7 @@ class SDCard:
         # In short pieces: at the starting rate, a sector's worth would hold off capture for 10 ms.
         while count > 0:
             count -= len(self._probe)
-            self._spi.readinto(self._probe, 0xFF)
+            self._readinto(self._probe, 0xFF)
             if self._poll:
                 self._poll()
 
@@ -422,7 +423,7 @@ class SDCard:
 
     def _receive(self, count: int) -> bytearray:
         data = bytearray(count)
-        self._spi.readinto(data, 0xFF)
+        self._readinto(data, 0xFF)
         return data
 
     def _identify(self) -> None:

@@ -55,6 +55,7 @@ class Sender:
         self._pings_seen = self._first_ping = inbox.pings
         self._sequence = self._reply_at = self._reply_counter = 0
         self._live = -1  # the next position to send, while streaming
+        self._more = True  # another packet may follow the last that was built
         self._reply = b""
         self.ready: memoryview | None = None  # a packet that waits for credit or room
         self._packet[:] = bytes(len(self._packet))  # padding must not show what was here
@@ -81,7 +82,7 @@ class Sender:
                 break
             self._credits -= 1
             self._poll()
-            packet = self._prepare()
+            packet = self._prepare() if self._more else None
         self.ready = packet
 
     def _take_credits(self) -> None:
@@ -93,6 +94,7 @@ class Sender:
 
     def _prepare(self) -> "memoryview | None":
         """Build the most urgent packet, if there is one."""
+        self._more = True
         if self._inbox.pings != self._pings_seen and self.trusted:
             return self._prepare_time()
         if self._reply:
@@ -105,6 +107,7 @@ class Sender:
                 return self._prepare()
             size = buffer.read_back(back, self._payload, self.capacity)
             self._live = live + size & POSITIONS
+            self._more = size < back or self.fetch is not None
             return self._seal(KIND_LIVE, live & LABEL_MASK, size)
         fetch = self.fetch
         # Live packets queue behind what is already in the stack, so a fetch may only half fill it.

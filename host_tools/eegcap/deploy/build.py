@@ -24,12 +24,13 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
     files = {"lib/cap_board.py": boards.board_file(board).read_bytes()}
     for folder, package in PACKAGES.items():
         for source in sorted(package.rglob("*.py")):
-            name = source.relative_to(package.parent)
+            parts = source.relative_to(package.parent).with_suffix("").parts
+            module = ".".join(parts).removesuffix(".__init__")
             path = f"{folder}/{source.relative_to(package).as_posix()}"
             if circuitpython:
                 files[path] = source.read_bytes()
             else:
-                compiled = _compile(source, name.as_posix(), architecture or constants.MARCH)
+                compiled = _compile(source, module, architecture or constants.MARCH)
                 files[path.removesuffix(".py") + ".mpy"] = compiled
     if circuitpython:
         files["repl.py"] = boards.REPL_FILE.read_bytes()
@@ -52,7 +53,7 @@ def require_mpy_version(wanted: tuple[int, int]) -> None:
 def _compile(source: Path, name: str, architecture: str) -> bytes:
     with tempfile.TemporaryDirectory(prefix="eegcap-") as folder:
         output = Path(folder) / "module.mpy"
-        # The name is what tracebacks show, and keeps the result the same in every checkout.
+        # Tracebacks show the name. The module's own is in the heap anyway, where a path is not.
         result = _mpy_cross(f"-march={architecture}", "-s", name, "-o", str(output), str(source))
         if result.returncode:
             cause = " ".join(
