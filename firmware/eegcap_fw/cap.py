@@ -18,9 +18,10 @@ from .frontend import Frontend
 from .garbage import Garbage
 from .impedance import ImpedanceSchedule
 from .link import Link
-from .log_buffer import LogBuffer, affordable_size
+from .log_buffer import affordable_buffer
 from .ports import open_port
 from .recorder import Recorder
+from .settings import safe_rate
 from .settings_store import SettingsStore
 from .timebase import TICKS, Uptime
 
@@ -50,7 +51,7 @@ class Cap:
         self.garbage = Garbage()
         self.frontend = Frontend(port)
         self.frontend.find()
-        self.buffer = LogBuffer(affordable_size(packs=not port.polled))
+        self.buffer = affordable_buffer(packs=not port.polled)
         self.recorder = Recorder(self)
         if self.frontend.driver:
             self.recorder.prepare()  # big buffers first, while the heap has room in one piece
@@ -258,6 +259,7 @@ class Cap:
         longest_us = _POLLED_BURST_US if self.port.polled else _BURST_US
         self._burst_us = self._rest_us = min(longest_us, _BURST_FRAMES * 1_000_000 // rate)
         self._first_sector = self.buffer.sector
+        self.card_log.open_early()
         self._seconds, self._restate_at = 0, 2  # again soon, in case the first block is damaged
         self.garbage.collect(recorder.await_frame)
         self.uptime.update(self.port.ticks_us())
@@ -338,7 +340,7 @@ class Cap:
                 self._adopt(chosen, save)
         else:
             self._read_registers()
-        limit = settings.safe_rate()
+        limit = safe_rate(self.port.board, self.frontend.channels)
         warnings = [settings.error] if settings.error else []
         if settings.values["rate"] > limit:
             warnings.append(

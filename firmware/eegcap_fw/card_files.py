@@ -51,7 +51,8 @@ class CardFiles:
             raise self._card.blame(error)
 
     def _describe(self, name: str, size: int) -> "dict[str, Any]":
-        with self._card.volume.open(name, "rb") as file:
+        self._cap.card_log.write_blocks()  # each open scans the folder, and the log can't wait
+        with self._card.require().open(name, "rb") as file:
             head = file.read(fmt.GAINS_AT)
         self._cap.garbage.add(600)
         entry: dict[str, Any] = {"name": name, "size": size, "id": None, "sector": None}

@@ -43,11 +43,28 @@ class CardLog:
         stop = self._buffer.sector
         while self.next < stop and self._card.volume and not self._card.fault:
             self._try_block()
-            error = self._trap.error
-            if error and error.args[0] == _ENOSPC:
-                self._close_as_full()
-            elif error:
-                self._card.drop(str(self._card.blame(error)))
+            if self._trap.error:
+                self._fail(self._trap.error)
+
+    def open_early(self) -> None:
+        """Call before a recording starts: on a card with many files, opening one takes seconds."""
+        self._notice_mount()
+        if self._card.volume and not (self._card.fault or self._file):
+            try:
+                self._open_file()
+            except OSError as error:
+                self._fail(error)
+
+    def _fail(self, error: OSError) -> None:
+        if error.args[0] == _ENOSPC:
+            self._close_as_full()
+        else:
+            self._card.drop(str(self._card.blame(error)))
+
+    def _notice_mount(self) -> None:
+        if self._mount != self._card.mounts:
+            self._mount, self._number = self._card.mounts, 0
+            self._file = self.file_name = None
 
     def _try_block(self) -> None:
         with self._trap:
@@ -55,9 +72,7 @@ class CardLog:
 
     def _write_block(self) -> None:
         buffer = self._buffer
-        if self._mount != self._card.mounts:
-            self._mount, self._number = self._card.mounts, 0
-            self._file = self.file_name = None
+        self._notice_mount()
         entry = buffer.block_at(self.next)
         if self.next < buffer.oldest() or not entry:
             self._skip_overwritten()
@@ -68,10 +83,12 @@ class CardLog:
 
     def _skip_overwritten(self) -> None:
         buffer = self._buffer
-        self._close_file()
+        if self._sectors:  # an empty file stays, or a slow open would never catch up
+            self._close_file()
         self.next = max(self.next, buffer.oldest())
         while self.next < buffer.sector and not buffer.block_at(self.next):
             self.next += 1
+        self._cap.restate_settings(self.next)
         self._cap.recorder.note("card", text="blocks were overwritten before the card took them")
 
     def _append(self, entry: int) -> None:

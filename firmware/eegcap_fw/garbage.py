@@ -29,7 +29,7 @@ class Garbage:
     def add(self, size: int) -> None:
         """Note an estimate of bytes allocated. Asking `gc` would walk the whole heap."""
         self._room -= size
-        self.due = self._room < 0
+        self.due = self.due or self._room < 0
 
     def collect(self, await_frame: "Callable[[], None]") -> None:
         collect_often(False)

@@ -23,19 +23,24 @@ _MOST_BYTES = const(65536)
 _OTHER_BYTES = const(32768)  # that the firmware has yet to allocate
 
 
-def affordable_size(packs: bool) -> int:
-    """A power of two that takes at most half of the heap that is to spare."""
+def affordable_buffer(packs: bool) -> "LogBuffer":
+    """One that takes at most half of the heap that is to spare."""
     gc.collect()
     spare = gc.mem_free() - _OTHER_BYTES  # type: ignore[attr-defined]
-    size = _LEAST_BYTES if packs else 2 * _LEAST_BYTES
-    while size < _MOST_BYTES and 4 * size <= spare:
-        size *= 2
-    return size
+    least, size = _LEAST_BYTES if packs else 2 * _LEAST_BYTES, _MOST_BYTES
+    while size > least:
+        try:
+            if 2 * size <= spare:
+                return LogBuffer(size)
+        except MemoryError:  # the free heap is not in one piece
+            pass
+        size //= 2
+    return LogBuffer(least)
 
 
 class LogBuffer:
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size = size  # a power of two
         self.sector = 0  # where the open block starts
         self.length = 0  # of the open block so far
         self.end = 0  # both together, in bytes

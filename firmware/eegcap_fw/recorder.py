@@ -71,7 +71,7 @@ class Recorder:
         self._slack_us = self._period_us * 3 // 2 + (1000 if self._port.polled else 0)
         recording_id = os.urandom(fmt.RECORDING_ID_BYTES)
         self.writer.begin_recording(recording_id, rate, gains)
-        self.id = recording_id
+        self.id, self._retry_at = recording_id, self._uptime.ticks
         self._port.capture(self.ring.read)
         self._start_chip()
 
@@ -206,13 +206,14 @@ class Recorder:
             if elapsed(now, self._retry_at) >= 0:
                 self._restart_chip()
         elif self._silent_since is None:
-            self._silent_since = now  # `pack` clears it with the next good frame
+            # `pack` clears it with the next good frame.
+            self._silent_since = self.last_ticks if self.unbroken else now
             if not self._clock.known:
                 self._fix_clock()
             if self._frontend.fault and self.unbroken:
                 self._frontend.fault = None
                 self.note("chip", text="the ADS1299 is back; the gap's length is by the clock")
-        elif now - self._silent_since & TICKS > _SILENCE_US:
+        elif elapsed(now, self._silent_since) > _SILENCE_US:
             self.ring.lock()
             self.pack()
             self._fix_clock()

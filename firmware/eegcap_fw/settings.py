@@ -82,6 +82,21 @@ def resolve(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
     return values, image
 
 
+def safe_rate(board: "Any", channels: int) -> int:
+    """The highest that a board is estimated to sustain."""
+    return board.MAX_RATE // (1 + (channels > 8))
+
+
+def check_rate(rate: int, board: "Any", channels: int) -> None:
+    """Refuse a rate at which reading frames would leave the main loop no time."""
+    safe = safe_rate(board, channels)
+    if rate > 4 * safe:
+        raise ValueError(
+            "this board can't sustain %d SPS, nor answer while it tries: use %d or less"
+            % (rate, max(250, safe))
+        )
+
+
 def _require(settings: "Settings", name: str, kind: type, default: "Any" = None) -> "Any":
     value = settings.get(name, default)
     if not isinstance(value, kind):

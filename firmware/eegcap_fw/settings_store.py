@@ -5,7 +5,7 @@ import sys
 
 from .errors import Refused
 from .events import encode
-from .settings import merge, resolve
+from .settings import check_rate, merge, resolve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ SAVED_VERSION = 1
 FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 
 _MOST_BYTES = 1600  # of JSON, so that they fit a reply
-_OVERLOAD = 4  # times the safe rate, above which reading frames leaves the main loop no time
 
 
 class SettingsStore:
@@ -88,10 +87,6 @@ class SettingsStore:
                 pass
         return None
 
-    def safe_rate(self) -> int:
-        """The highest that the board is estimated to sustain with its chips."""
-        return self._port.board.MAX_RATE // (1 + (self._channels > 8))
-
     def plan(self, changes: "Settings", defaults: bool, save: bool, bench: bool) -> "Settings":
         """What would be chosen after these changes. Raises ValueError, and changes nothing."""
         base = self._kept if save or self.trial is None else self.trial
@@ -124,11 +119,7 @@ class SettingsStore:
         if chosen.get("bench") and not bench:
             raise ValueError("bench is never kept: pass it with a config that is not saved")
         values = resolve(chosen, self._channels)[0]
-        if values["rate"] > _OVERLOAD * self.safe_rate():
-            raise ValueError(
-                "this board can't sustain %d SPS, nor answer while it tries: use %d or less"
-                % (values["rate"], max(250, self.safe_rate()))
-            )
+        check_rate(values["rate"], self._port.board, self._channels)
         if len(encode(values)) > _MOST_BYTES:
             raise ValueError("the settings are too long: shorten the names or the subject")
 

@@ -50,7 +50,8 @@ async def test_logs_stay_raw_and_the_merge_reports_a_gap_and_a_late_start(tmp_pa
     stall = late + first / 248.75, late + (first + count) / 248.75
     assert late > 1.5 and merged.samples == 2000 and not gaps_of(merged, "ada")
     assert gaps_of(merged, "../Bob") == [pytest.approx(x, abs=0.008) for x in [(0, late), stall]]
-    assert recorded.lost_samples == pytest.approx(250 * late + count, abs=3)
+    missing = sum(stop - start for start, stop in gaps_of(merged, "../Bob"))
+    assert recorded.lost_samples == round(250 * missing)
 
 
 @pytest.mark.parametrize(("fault", "comes_back"), [("power-cut@4+1", True), ("radio-out@4", False)])

@@ -4,6 +4,8 @@ import pytest
 
 import eegcap
 from eegcap import cards, sim
+from eegcap.cards.edit import fill_image
+from support.caps import connected, virtual_time
 from support.virtual_cap import (
     assert_promise_kept,
     assert_whole,
@@ -51,7 +53,7 @@ def test_a_card_put_in_after_power_on_is_used(tmp_path):
 def test_a_card_that_fills_up_says_so_in_its_last_block(tmp_path):
     card = tmp_path / "card.img"
     cards.create_image(card, size=40 << 20)
-    cards.fill_image(card, leave=40_000)
+    fill_image(card, leave=40_000)
     source = eeg(25)
     _, recording = record(tmp_path, input=source)
     assert 8 < recording.seconds < 16 and not recording.gaps
@@ -151,3 +153,42 @@ def test_an_esp32_with_no_room_for_bluetooth_still_records(tmp_path):
     run = run_with_prelude(tmp_path, prelude, input=source, board="esp32")
     assert "the radio is off (MemoryError" in run.console
     assert_whole(eegcap.read(tmp_path / "card.img"), source)
+
+
+@pytest.mark.parametrize(("faults", "gaps"), [([], 0), (["card-out@3+4"], 1)])
+def test_a_card_whose_many_files_make_opening_slow_is_still_written(faults, gaps, tmp_path):
+    cards.create_image(tmp_path / "card.img")
+    for number in range(1, 301):
+        cards.put_file(tmp_path / "card.img", f"CAP{number:05}.EEG", b"")
+    source = eeg(25)
+    _, recording = record(tmp_path, input=source, board="feather_nrf52840", faults=faults)
+    assert (recording.samples, len(recording.gaps)) == (source.samples, gaps)
+    assert sum(gap.count for gap in recording.gaps) < 12 * 250
+    assert_promise_kept(recording, source)
+
+
+def test_advertising_that_fails_is_tried_again(tmp_path):
+    prelude = """
+    from eegcap_fw.ports.bluetooth_radio import BluetoothRadio
+    advertise, failures = BluetoothRadio.advertise, [OSError(12)] * 6
+    def fail_at_first(radio):
+        if failures:
+            raise failures.pop()
+        advertise(radio)
+        print("advertising")
+    BluetoothRadio.advertise = fail_at_first
+    """
+    source = eeg(9)
+    assert run_with_prelude(tmp_path, prelude, input=source).console.count("advertising") == 1
+    assert_whole(eegcap.read(tmp_path / "card.img"), source)
+
+
+@virtual_time
+async def test_listing_many_files_costs_the_recording_nothing(tmp_path):
+    card = tmp_path / "card.img"
+    cards.create_image(card)
+    for number in range(1, 61):
+        cards.put_file(card, f"CAP{number:05}.EEG", b"")
+    async with connected(card=card, board="feather_nrf52840") as (_, cap):
+        assert len(await cap.files()) == 61
+    assert not eegcap.read(card).gaps

@@ -110,11 +110,17 @@ def test_a_cpu_stall_is_one_gap_in_the_right_place(board, tmp_path):
 
 
 def test_a_stall_longer_than_the_edge_counter_reaches_keeps_the_indices(tmp_path):
-    source = eeg(5.2, rate=8000, channels=4)
-    setup = {"rate": 8000, "channels": 4, "faults": ["cpu-stall@0.5+4.5"]}
-    _, recording = record(tmp_path, input=source, **setup)
-    assert max(gap.count for gap in recording.gaps) > 32_000
+    source = eeg(6)
+    prelude = "import eegcap_fw.ports.esp32 as port; port.Esp32Port.EDGE_PERIOD = 400"
+    run_with_prelude(tmp_path, prelude, input=source, faults=["cpu-stall@0.5+4.5"])
+    recording = eegcap.read(tmp_path / "card.img")
+    assert recording.samples == source.samples and recording.gaps[0].count > 2 * 400
     assert_promise_kept(recording, source)
+
+
+def test_a_rate_that_would_starve_the_board_is_refused(tmp_path):
+    with pytest.raises(eegcap.EegcapError, match="can't sustain 8000 SPS.*use 1000 or less"):
+        record(tmp_path, seconds=1, rate=8000)
 
 
 @pytest.mark.parametrize("channels", [4, 6, 16])

@@ -30,7 +30,7 @@ class Link:
         self._session = Session(cap.port, name, key, self._sender, Commands(cap, self._sender).obey)
         self.send = self._sender.send  # safe inside a card write
         self._writes = self._idle_seconds = self._asked_at = 0
-        self._attentive = False
+        self._attentive = self._hidden = False
         self._inbox.hung_up = True  # so the first `serve` advertises
         bind(self, "serve")
 
@@ -62,7 +62,10 @@ class Link:
         self._cap.garbage.add(1500 + 8 * len(command) + 6 * reply_bytes)
 
     def tend(self) -> None:
-        """Call each second: drops a stranger, or a host that has fallen silent."""
+        """Call each second: drops a stranger or a silent host, and retries advertising."""
+        if self._hidden:
+            self._cap.garbage.add(500)
+            self._advertise()
         trusted, writes = self._sender.trusted, self._inbox.writes
         self._idle_seconds += 1
         if not self._radio.connected or (trusted and writes != self._writes):
@@ -81,7 +84,14 @@ class Link:
         self._cap.end_trial()
         self._cap.garbage.add(2000)
         self._inbox.clear()
-        self._radio.advertise()
+        self._advertise()
+
+    def _advertise(self) -> None:
+        try:
+            self._radio.advertise()
+            self._hidden = False
+        except Exception:  # each port has its own kinds, and none is worth the recording
+            self._hidden = True
 
     def _load_fetch(self) -> None:
         sender = self._sender

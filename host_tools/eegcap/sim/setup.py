@@ -13,6 +13,7 @@ from typing import Any
 
 from ads1299.settings import spread
 from eegcap import boards, cards, synth
+from eegcap.cards.layout import is_card_image
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
 from eegcap.sim.device.chip import Chip
@@ -61,11 +62,12 @@ def prepare(setup: Setup, folder: Path) -> Config:
     _check(setup, channels)
     card = None if setup.no_card else Path(setup.card or folder / "card.img").resolve()
     settings_file = _read_settings_file(card) if card and card.exists() else None
-    from_card = _parse_settings_file(settings_file, channels)
+    from_card = _parse_settings_file(settings_file, board, channels)
     try:
         changes = _changes(setup, from_card, channels)
         chosen = cap_settings.merge(from_card, changes, channels)
         values, _ = cap_settings.resolve(chosen, channels)
+        cap_settings.check_rate(values["rate"], board, channels)
     except ValueError as error:
         raise EegcapError(str(error)) from None
     rate, gains = values["rate"], list(spread("gain", values["gain"], channels))
@@ -179,7 +181,7 @@ def _changes(setup: Setup, from_card: Mapping[str, Any], channels: int) -> dict[
 
 
 def _read_settings_file(card: Path) -> bytes | None:
-    if not card.is_file() or not cards.is_card_image(card):
+    if not card.is_file() or not is_card_image(card):
         raise EegcapError(f"{card} is not a card image: name a new file, and one will be made")
     with suppress(EegcapError):  # such as exFAT, which is for the firmware to refuse
         image = cards.CardImage(card)
@@ -191,11 +193,11 @@ def _read_settings_file(card: Path) -> bytes | None:
     return None
 
 
-def _parse_settings_file(data: bytes | None, channels: int) -> dict[str, Any]:
+def _parse_settings_file(data: bytes | None, board: Any, channels: int) -> dict[str, Any]:
     """What the firmware will make of it."""
     try:
         chosen = cap_settings.merge({}, parse_file(data or b""), channels)
-        cap_settings.resolve(chosen, channels)
+        cap_settings.check_rate(cap_settings.resolve(chosen, channels)[0]["rate"], board, channels)
     except (ValueError, TypeError):
         return {}
     return {} if chosen.get("bench") else chosen
