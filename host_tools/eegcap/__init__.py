@@ -1,25 +1,30 @@
-"""Host tools for the eegcap EEG recorder. The names in `__all__` are the public API."""
+"""Host tools for the eegcap EEG recorder. docs/api.md lists the public API."""
 
-import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
+from eegcap.lazy import lazy_names
 from eegcap_fw import VERSION as __version__  # noqa: F401
 
-# Loaded on first use, so that `eegcap --help` doesn't wait for numpy.
+if TYPE_CHECKING:
+    from eegcap.errors import EegcapError
+    from eegcap.export import write
+    from eegcap.recording import Channel, Event, Gap, Recording
+    from eegcap.sources import read, read_all
+
+__all__ = ["Channel", "EegcapError", "Event", "Gap", "Recording", "read", "read_all", "write"]
+
 _HOMES = {
-    "Channel": "eegcap.recording",
-    "EegcapError": "eegcap.errors",
-    "Event": "eegcap.recording",
-    "Gap": "eegcap.recording",
-    "Recording": "eegcap.recording",
-    "read": "eegcap.sources",
-    "read_all": "eegcap.sources",
-    "write": "eegcap.export",
+    "Channel": "recording",
+    "EegcapError": "errors",
+    "Event": "recording",
+    "Gap": "recording",
+    "Recording": "recording",
+    "read": "sources",
+    "read_all": "sources",
+    "write": "export",
 }
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'eegcap' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+_PUBLIC_PACKAGES = (
+    *("bci", "bids", "bridges", "cards", "check", "deploy", "filters", "group"),
+    *("link", "log", "report", "sim", "summary", "synth", "usb", "view"),
+)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES, _PUBLIC_PACKAGES)

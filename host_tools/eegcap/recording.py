@@ -67,7 +67,7 @@ class Recording:
     samples: int  # spans the gaps
     # Gives stored values (channels, stop - start): int32 codes, or float64 where the source
     # has none. Gaps hold 0. Callers use `codes` and `microvolts`, which check the range.
-    load: Callable[[int, int], NDArray[Any]] = field(repr=False)
+    load: Callable[[int, int], NDArray[Any]]
     has_codes: bool = False
     gaps: Sequence[Gap] = ()  # in order, not touching
     events: Sequence[Event] = ()  # in order
@@ -98,6 +98,13 @@ class Recording:
             load=lambda start, stop: array[:, start:stop].copy(),
             has_codes=has_codes,
             **fields,
+        )
+
+    def __repr__(self) -> str:
+        missing = sum(count for _, count in self.gaps)
+        return (
+            f"<Recording {self.name!r}: {len(self.channels)} x {self.samples:,} samples "
+            f"at {self.rate:g} SPS ({self.seconds:.1f} s), {missing:,} missing>"
         )
 
     @property

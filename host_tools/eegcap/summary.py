@@ -7,7 +7,7 @@ from typing import Any
 
 from eegcap.recording import Channel, Event, Recording
 
-__all__ = ["describe", "summarise"]
+__all__ = ["summarise"]
 
 _MOST_LISTED = 10
 _NO_END = "not logged: the cap lost power or went on recording, or a later file is missing"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from eegcap import Channel, EegcapError, Event, bci
+from eegcap.bci.live import Decider
 from eegcap.bci.monitor import Monitor
 from eegcap.link import LiveEvent, Lost, Samples, Segment, SegmentEnd
 from eegcap.recording import CODE_RANGE
@@ -41,21 +42,21 @@ def outcomes(decider, stream):
 @pytest.mark.parametrize("most_delay", [0, 300, 7000])
 def test_live_scores_equal_offline_ones_in_any_order_of_arrival(model, offline, most_delay):
     chance = random.Random(most_delay)
-    found = outcomes(bci.Decider(model), items(delay=lambda: chance.randint(0, most_delay)))
+    found = outcomes(Decider(model), items(delay=lambda: chance.randint(0, most_delay)))
     assert [each.score for each in found] == pytest.approx(offline)
     assert [(each.sample, each.cue) for each in found] == [(cue.sample, cue.text) for cue in CUES]
     assert [each.correct for each in found] == [each.label == each.cue for each in found]
 
 
 def test_a_decision_comes_with_its_trials_last_sample(model):
-    decider = bci.Decider(model)
+    decider = Decider(model)
     for item in items():
         for decision in decider.take(item):
             assert item.first + item.count == decision.sample + 250
 
 
 def test_several_trials_sum_their_scores(model, offline):
-    found = outcomes(bci.Decider(model, trials=2), items())
+    found = outcomes(Decider(model, trials=2), items())
     for label in CLASSES:
         sums = offline[[cue.text == label for cue in CUES]].reshape(-1, 2).sum(1)
         mine = [each for each in found if each.cue == label]
@@ -64,7 +65,7 @@ def test_several_trials_sum_their_scores(model, offline):
 
 
 def test_without_cues_trials_follow_the_clock(model):
-    found = outcomes(bci.Decider(model, every=4), items())
+    found = outcomes(Decider(model, every=4), items())
     assert [(each.sample, each.cue) for each in found] == [(200 + 1000 * n, "") for n in range(21)]
 
 
@@ -82,7 +83,7 @@ def test_spoilt_trials_give_no_decision_and_say_why(model):
             stream.append(SegmentEnd(SEGMENT, first))
             break
         stream.append(Lost(SEGMENT, first, 25, "card") if first == CUES[1].sample else item)
-    found = outcomes(bci.Decider(model), stream)
+    found = outcomes(Decider(model), stream)
     assert len(found) == len(CUES)
     assert {n: each.reason for n, each in enumerate(found) if isinstance(each, bci.Skipped)} == {
         0: "touched a gap",
@@ -95,9 +96,9 @@ def test_spoilt_trials_give_no_decision_and_say_why(model):
 
 def test_another_rate_or_other_channels_are_refused(model):
     with pytest.raises(EegcapError, match="made for 250 samples a second.*has 500"):
-        bci.Decider(model).take(Segment("two", 500, SESSION.channels))
+        Decider(model).take(Segment("two", 500, SESSION.channels))
     with pytest.raises(EegcapError, match="needs the channels Fp1.*has Cz, Fp2"):
-        bci.Decider(model).take(Segment("two", 250, [Channel("Cz"), *SESSION.channels[1:]]))
+        Decider(model).take(Segment("two", 250, [Channel("Cz"), *SESSION.channels[1:]]))
 
 
 def test_the_screen_gets_the_last_seconds_and_the_running_averages():

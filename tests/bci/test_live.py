@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from eegcap import EegcapError, bci, link, sim
+from eegcap.bci.programme_file import feedback_programme
 from eegcap.cli import bci_sessions
 from support.imagery import CLASSES, cues_of, imagery, trained
 from support.live_imagery import motor_live_and_offline, replay_live
@@ -60,7 +61,7 @@ def test_the_command_prints_decisions_and_refuses_another_montage_or_rate(model,
 
 
 def test_the_command_ends_with_its_page_after_the_last_cues_decision(model, capsys, monkeypatch):
-    page = bci_sessions.PageOptions(bci.feedback_programme(CLASSES, 1), None, 0, False)
+    page = bci_sessions.PageOptions(feedback_programme(CLASSES, 1), None, 0, False)
     serve = bci.serve_experiment
 
     @asynccontextmanager

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegcap import EegcapError, bci
+from eegcap.bci.programme_file import PROGRAMMES
 
 OWN = """\
 title = "Füße"
@@ -41,7 +42,7 @@ def test_the_default_is_the_papers_experiment():
 
 
 def test_the_thesis_protocols_ship_as_programmes():
-    shown = {name: set(cues(bci.load_programme(name).steps())) for name in bci.PROGRAMMES}
+    shown = {name: set(cues(bci.load_programme(name).steps())) for name in PROGRAMMES}
     assert shown["eyes"] == {"eyes open", "eyes closed"}
     assert shown["jaw"] == {"clench"}
     assert shown["eye-movements"] > {"look left", "look right", "blink"}

@@ -7,7 +7,8 @@ from itertools import count, cycle, pairwise
 import host_packing
 
 import eegcap
-from eegcap import Event, cards, log
+from eegcap import Event, cards
+from eegcap.log.blocks import Header, block_size, host_blocks
 from eegcap_fw import log_format as fmt
 from eegcap_fw import settings
 
@@ -23,7 +24,7 @@ def record_blocks(source, folder):
     with cards.CardImage(card).open(f"{fmt.FILE_PREFIX}00001{fmt.FILE_SUFFIX}") as file:
         data = file.read()
     blocks, at = [], 0
-    while size := log.block_size(data, at):
+    while size := block_size(data, at):
         blocks.append(data[at : at + size])
         at += size
     return blocks
@@ -31,7 +32,7 @@ def record_blocks(source, folder):
 
 def write_card(blocks, hours, card):
     """Fill the folder `card` with files of the cap's size, add a marker a minute, and read it."""
-    header = log.Header.parse(blocks[0])
+    header = Header.parse(blocks[0])
     samples = round(hours * 3600 * header.rate)
     file_bytes = settings.resolve({}, header.channels)[0]["file_megabytes"] << 20
     minutes = range(0, samples, 60 * header.rate)
@@ -42,7 +43,7 @@ def write_card(blocks, hours, card):
             while file.tell() < file_bytes and (block := next(continued, None)):
                 file.write(block)
             if not block:
-                file.write(log.host_blocks(header, [Event(at, "marker", "go") for at in minutes]))
+                file.write(host_blocks(header, [Event(at, "marker", "go") for at in minutes]))
                 break
     recording = eegcap.read(card)
     if recording.warnings or recording.samples < samples:
@@ -56,7 +57,7 @@ def _continued(blocks, samples):
     Blocks stand alone, so only their place in the log and their CRC need to change.
     """
     first, *others = [
-        (log.Header.parse(block), block, log.Header.parse(after).first_sample)
+        (Header.parse(block), block, Header.parse(after).first_sample)
         for block, after in pairwise(blocks)
     ]
     yield first[1]

@@ -19,6 +19,7 @@ sys.path[0] = str(Path(__file__).parents[1])
 
 import eegcap  # noqa: E402
 from eegcap import bci, link, sim  # noqa: E402
+from eegcap.bci.methods import METHODS  # noqa: E402
 from support.browser import chromium  # noqa: E402
 from support.imagery import CLASSES, SUBJECTS, motor_trials  # noqa: E402
 from support.live_imagery import motor_live_and_offline  # noqa: E402
@@ -40,7 +41,7 @@ WATCH = """() => {
 def methods(data):
     results = [bci.train(motor_trials(data, subject)) for subject in SUBJECTS]
     print(f"{'method':<14}", *(f"{each:>6}" for each in (*SUBJECTS, "mean")))
-    for name in bci.METHODS:
+    for name in METHODS:
         values = [each.methods[name].accuracy.value for each in results]
         print(f"{name:<14}", *(f"{value:6.1%}" for value in (*values, np.mean(values))))
     for subject, each in zip(SUBJECTS, results, strict=True):

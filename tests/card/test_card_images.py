@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegcap.cards import CardImage, create_image, fill_image, is_card_image, put_file
-from eegcap.cards.layout import find_layout
+from eegcap.cards import CardImage, create_image, put_file
+from eegcap.cards.edit import fill_image
+from eegcap.cards.layout import find_layout, is_card_image
 from eegcap.errors import EegcapError
 from support.cards import assert_sound, overwrite, read_with_mtools, run_tool
 

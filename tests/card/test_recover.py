@@ -11,6 +11,7 @@ from eegcap import cards, log
 from eegcap.cards import recovery
 from eegcap.cards.layout import find_layout
 from eegcap.errors import EegcapError
+from eegcap.log.blocks import Header, host_blocks
 from eegcap.recording import Event, Gap
 from support import logs
 from support.cards import overwrite
@@ -83,7 +84,7 @@ def test_overwritten_and_malformed_blocks_become_gaps(tmp_path, blocks):
 
 
 def test_events_that_a_host_added_are_kept_once(tmp_path, blocks):
-    added = log.host_blocks(log.Header.parse(blocks[0]), [Event(7, "marker", "late")])
+    added = host_blocks(Header.parse(blocks[0]), [Event(7, "marker", "late")])
     (found,) = recovered(tmp_path, added + b"".join(blocks) + added).recordings
     assert found.missing_bytes == 0
     assert log.read_logs(found.path)[0].markers == [Event(7, "marker", "late")]

@@ -8,6 +8,8 @@ import pytest
 
 import eegcap
 from eegcap import Channel, EegcapError, Event, Gap, Recording, check, synth
+from eegcap.check.impedance import USABLE_OHMS
+from eegcap.check.meter import carrier_spans
 from support.model_cap import ELECTRODES, OHMS, TRUE_OHMS, ModelCap, replay
 
 EEG = replay(synth.eeg(seconds=40, rate=250, channels=8, seed=1, **synth.TYPICAL))
@@ -143,7 +145,7 @@ def record(calibration, rate=250, on=(0.5, 3.5), options=None):
 @pytest.mark.parametrize("rate", [250, 1000])
 def test_measurements_at_intervals_are_read_from_a_recording(calibration, rate):
     recording = record(calibration, rate)
-    assert check.carrier_spans(recording) == [(rate * 0.5, rate * 2.5), (rate * 3.5, rate * 5.5)]
+    assert carrier_spans(recording) == [(rate * 0.5, rate * 2.5), (rate * 3.5, rate * 5.5)]
     readings = check.impedance_over_time(recording)
     assert [round(reading.sample / rate, 1) for reading in readings] == [1.5, 4.5]
     for reading in readings:
@@ -169,7 +171,7 @@ def test_the_live_meter_gives_the_same_in_any_chunks_and_with_late_events(calibr
 def test_what_was_not_measured_is_not_made_up():
     recording = record("broken", options={"electrodes_off": [1], "dead_channels": [2]})
     (reading,) = check.impedance_over_time(replace(recording, gaps=[Gap(350, 5)]))
-    assert reading.ohms[0] > check.USABLE_OHMS and np.isnan(reading.ohms[1])
+    assert reading.ohms[0] > USABLE_OHMS and np.isnan(reading.ohms[1])
     assert np.isnan(reading.degrees).all() and not reading.calibrated
     assert check.impedance_over_time(replace(recording, events=[])) == []
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import eegcap
 from eegcap import cards, check, link, sim, synth
+from eegcap.check.self_test import PARTS
 from eegcap.cli import app
 from support.model_cap import ELECTRODES, TRUE_OHMS
 
@@ -26,7 +27,7 @@ def on_cap(work, **setup):
     return sim.run_in_virtual_time(main())
 
 
-def failures(parts=check.PARTS, **setup):
+def failures(parts=PARTS, **setup):
     report = on_cap(lambda cap, served: check.check_cap(cap, parts), **setup)
     return {each.label: f"{each.text}. {each.remedy}" for each in report.failures}
 

@@ -15,6 +15,7 @@ from eegcap.link.card_files import stretches_of_boot
 from eegcap.link.ordering import TOO_LATE, Ordering
 from eegcap.link.ranges import Ranges
 from eegcap.link.timeline import Timeline
+from eegcap.log.blocks import Header, block_size
 from eegcap.sim.virtual_time import run_in_virtual_time
 
 SAMPLES = 1500
@@ -37,9 +38,9 @@ def cut_up(data, size):
 
 def second_block(log_bytes):
     """The indices of its samples."""
-    start = log.block_size(log_bytes)
-    stop = start + log.block_size(log_bytes, start)
-    return range(*(log.Header.parse(log_bytes[at:]).first_sample for at in (start, stop)))
+    start = block_size(log_bytes)
+    stop = start + block_size(log_bytes, start)
+    return range(*(Header.parse(log_bytes[at:]).first_sample for at in (start, stop)))
 
 
 def lost_samples(items):
@@ -64,7 +65,7 @@ def test_pieces_in_any_order_and_repeated_give_each_sample_once(log_bytes, seed,
     random.Random(seed).shuffle(pieces)
     assembly = Assembly(0, Timeline({}, items.append))
     for piece in pieces:
-        assembly.add(*piece, log.Header.parse(log_bytes).recording_id if card else None)
+        assembly.add(*piece, Header.parse(log_bytes).recording_id if card else None)
     assert not assembly.holes()
     assert lost_samples(items) == set(range(400, 407))
     assert items[-1].samples == SAMPLES
@@ -103,17 +104,17 @@ def test_what_is_given_up_becomes_a_gap_in_an_ordered_stream(log_bytes, seed, sh
 def test_samples_come_before_their_block_is_whole(log_bytes):
     items = []
     assembly = Assembly(0, Timeline({}, items.append))
-    assembly.add(0, log_bytes[: log.block_size(log_bytes) - 600])
+    assembly.add(0, log_bytes[: block_size(log_bytes) - 600])
     assert sum(each.count for each in items if isinstance(each, Samples)) >= 63
 
 
 def test_a_block_that_is_bad_on_the_card_gives_no_sample(log_bytes):
     items, data = [], bytearray(log_bytes)
-    second = log.block_size(log_bytes)
+    second = block_size(log_bytes)
     data[second + 100] ^= 1
     assembly = Assembly(0, Timeline({}, items.append))
     for piece in cut_up(bytes(data), 240):
-        assembly.add(*piece, log.Header.parse(log_bytes).recording_id)
+        assembly.add(*piece, Header.parse(log_bytes).recording_id)
     assert lost_samples(items) == {*second_block(log_bytes), *range(400, 407)}
 
 
@@ -128,8 +129,8 @@ def test_max_wait_gives_up_on_a_hole_and_drops_it_when_it_comes(log_bytes):
         items = []
         ordering = Ordering(items.append, 2)
         assembly = Assembly(0, Timeline({}, ordering.add, ordering.on_turn))
-        start = log.block_size(log_bytes)
-        stop = start + log.block_size(log_bytes, start)
+        start = block_size(log_bytes)
+        stop = start + block_size(log_bytes, start)
         assembly.add(0, log_bytes[:start])
         assembly.add(stop, log_bytes[stop:])
         await asyncio.sleep(1.9)

@@ -12,6 +12,7 @@ import pytest
 
 import eegcap
 from eegcap import log
+from eegcap.log.decoder import decode_block
 from eegcap.sim.interpreter import micropython_command
 from support import arm, logs, need_arm
 
@@ -109,7 +110,7 @@ def test_the_documented_arithmetic_and_the_live_decoder_agree(tmp_path):
     for path, (codes, _) in zip(pack(tmp_path, jobs)[0], jobs, strict=True):
         frames, _ = PLAIN["read"](path.read_bytes())
         assert list(frames.values()) == codes.T.tolist()
-        blocks = map(log.decode_block, logs.split(path.read_bytes()))
+        blocks = map(decode_block, logs.split(path.read_bytes()))
         live = np.hstack([frames.codes for _, records in blocks for frames in records])
         np.testing.assert_array_equal(live, codes)
 

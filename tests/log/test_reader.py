@@ -12,14 +12,15 @@ import pytest
 from eegcap import log
 from eegcap.errors import EegcapError
 from eegcap.log import status as status_module
-from eegcap.log.blocks import seal
+from eegcap.log.blocks import Header, host_blocks, seal
+from eegcap.log.scan import LogFile, is_log
 from eegcap.recording import Channel, Event, Gap, Recording
 from eegcap_fw import log_format as fmt
 from support import logs
 from support.logs import assert_exact_outside_gaps, first_sample
 
 CODES = logs.eeg_like(2000, channels=4)
-HEADER = log.Header("0123456789ab", 250, (24,) * 4)
+HEADER = Header("0123456789ab", 250, (24,) * 4)
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +38,7 @@ def read_all(*files):
     """Each file is a sequence of pieces."""
     contents = [b"".join(pieces) for pieces in files]
     return log.read_logs(
-        log.LogFile(f"CAP{number:05}.EEG", lambda data=data: io.BytesIO(data))
+        LogFile(f"CAP{number:05}.EEG", lambda data=data: io.BytesIO(data))
         for number, data in enumerate(contents, 1)
     )
 
@@ -54,7 +55,7 @@ def gap_of(blocks, start, stop):
 
 
 def added(*events):
-    return log.host_blocks(HEADER, events)
+    return host_blocks(HEADER, events)
 
 
 @pytest.mark.parametrize("form", ["interpreted", "compiled"])
@@ -119,7 +120,7 @@ def test_a_flipped_bit_anywhere_costs_only_its_block(blocks):
             damaged[at] ^= 1 << rng.randrange(8)
             pieces = [*blocks[:hit], bytes(damaged), *blocks[hit + 1 :]]
             recording, (first, count) = read(pieces), gap_of(blocks, hit, hit + 1)
-            assert log.is_log(b"".join(pieces))
+            assert is_log(b"".join(pieces))
             assert (recording.gaps, recording.samples) == ([(first, count)], 2000)
             seconds = f"{first / 250:.3f} to {(first + count) / 250:.3f} s"
             assert seconds in " ".join(recording.warnings)
@@ -178,7 +179,7 @@ def test_a_file_with_nothing_is_an_error_alone_and_a_warning_among_others(blocks
     with pytest.raises(EegcapError, match=f"CAP00001.EEG .*{message}") as raised:
         read([data])
     assert read([data], blocks).warnings == [f"{raised.value}."]
-    assert log.is_log(data) == ("version" in message or "intact" in message)
+    assert is_log(data) == ("version" in message or "intact" in message)
 
 
 def test_missing_paths_get_a_clear_error(tmp_path):
@@ -262,7 +263,7 @@ def test_status_and_battery_records_become_events():
         status(0, 0b10, 0b1000) + frames(100) + status() + frames(50),
     ]
     recording = read(
-        seal(log.Header("ab" * 6, 250, (24,) * 4, 8 * n, 150 * n), body, 150, fmt.FLAG_NOTES)
+        seal(Header("ab" * 6, 250, (24,) * 4, 8 * n, 150 * n), body, 150, fmt.FLAG_NOTES)
         for n, body in enumerate(bodies)
     )
     assert [(each.sample, each.kind, each.data) for each in recording.events] == [
@@ -283,7 +284,7 @@ def test_an_electrode_that_flickers_stays_off_across_blocks_and_files(monkeypatc
     flicker = (b"\x02\xc0\x20\x00" + frames + b"\x02\xc0\x00\x00" + frames) * 25
     bodies = [flicker] * 6 + [frames * 50] * 3 + [flicker, frames * 50]
     blocks = [
-        seal(log.Header("ab" * 6, 250, (24,) * 4, 8 * n, 100 * n), body, 100, fmt.FLAG_NOTES)
+        seal(Header("ab" * 6, 250, (24,) * 4, 8 * n, 100 * n), body, 100, fmt.FLAG_NOTES)
         for n, body in enumerate(bodies)
     ]
     changes = [(each.sample, each.data["positive"]) for each in read(blocks[3:], blocks[:4]).events]
@@ -292,7 +293,7 @@ def test_an_electrode_that_flickers_stays_off_across_blocks_and_files(monkeypatc
 
 def test_a_file_that_ends_short_of_its_stated_size_is_reported(blocks):
     data = b"".join(blocks[:3])
-    (recording,) = log.read_logs(log.LogFile("a.eeg", lambda: io.BytesIO(data), len(data) + 5000))
+    (recording,) = log.read_logs(LogFile("a.eeg", lambda: io.BytesIO(data), len(data) + 5000))
     assert "5,000 bytes" in recording.warnings[0] and "is lost" in recording.warnings[1]
 
 

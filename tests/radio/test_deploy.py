@@ -14,7 +14,8 @@ from eegcap import EegcapError, boards
 from eegcap.deploy import build, build_firmware, deploy, drives, flash, image, install
 from eegcap.deploy.runtime import Runtime, check_runtime
 from eegcap.link import blocking, keys
-from eegcap.usb import find_port, raw_repl
+from eegcap.usb import raw_repl
+from eegcap.usb.ports import find_port
 from support.caps import assert_same_codes, generated_eeg
 
 FEATHER = "feather_nrf52840"

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegcap import Channel, EegcapError, Gap, Recording, filters, synth
-from eegcap.filters import PRESETS, LiveFilter
+from eegcap.filters import LiveFilter
+from eegcap.filters.bands import PRESETS
 
 
 def sine(hz, rate, seconds, microvolts=100):

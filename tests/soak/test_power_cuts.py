@@ -7,6 +7,7 @@ from functools import partial
 
 import eegcap
 from eegcap import cards, log, sim
+from eegcap.log.scan import LogFile
 from eegcap.sim import running
 from support import need_tool
 from support.virtual_cap import assert_promise_kept, eeg
@@ -52,7 +53,7 @@ def test_a_cut_costs_at_most_a_second_and_nothing_earlier(size, tmp_path):
             kept = 0
             if new:
                 (recording,) = log.read_logs(
-                    [log.LogFile(file.name, partial(image.open, file), file.size) for file in new]
+                    [LogFile(file.name, partial(image.open, file), file.size) for file in new]
                 )
                 assert_promise_kept(recording, bench.source)
                 kept = recording.gaps[0].first if recording.gaps else recording.samples

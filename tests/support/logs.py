@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 
 from eegcap import log
+from eegcap.log.blocks import Header, block_size
 from eegcap.recording import Channel, Recording
 
 
@@ -37,7 +38,7 @@ def write(path, codes, *, recording_id="0123456789ab", first_sample=0, packed=Tr
 def split(data):
     blocks = []
     while data:
-        size = log.block_size(data)
+        size = block_size(data)
         assert size
         blocks.append(data[:size])
         data = data[size:]
@@ -45,7 +46,7 @@ def split(data):
 
 
 def first_sample(block):
-    return log.Header.parse(block).first_sample
+    return Header.parse(block).first_sample
 
 
 def resealed(block, at, data):

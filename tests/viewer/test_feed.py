@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegcap import Channel, Event, Gap, Recording, filters, link, synth, view
-from eegcap.check import CARRIER_HZ, impedance_over_time
+from eegcap.check import impedance_over_time
+from eegcap.check.impedance import CARRIER_HZ
 from eegcap.view.analysis import analyse
 from eegcap.view.history import HISTORY_SECONDS, History
 from eegcap.view.pen import Filters, Pen, extremes

@@ -1,22 +1,19 @@
 """Tell two kinds of imagery apart: experiments, training and live decisions. See docs/bci.md."""
 
-import importlib
 from typing import Any
 
 from eegcap.errors import import_extra
+from eegcap.lazy import lazy_names
 
 # Loaded on first use: only training needs scikit-learn, and only the page needs aiohttp.
 _HOMES = {
     "Accuracy": "validation",
-    "Decider": "live",
     "Decision": "live",
     "DecisionOutlet": "lsl",
     "Experiment": "experiment",
     "ImageryClassifier": "estimators",
-    "METHODS": "methods",
     "Model": "model",
     "Outcome": "conductor",
-    "PROGRAMMES": "programme_file",
     "Programme": "programme",
     "Skipped": "live",
     "State": "programme",
@@ -25,10 +22,8 @@ _HOMES = {
     "Trials": "trials",
     "cut_trials": "trials",
     "decide": "live",
-    "feedback_programme": "programme_file",
     "load_model": "model",
     "load_programme": "programme_file",
-    "programme_text": "programme_file",
     "serve_experiment": "experiment",
     "synthetic_imagery": "synthetic",
     "train": "training",
@@ -36,15 +31,14 @@ _HOMES = {
 }
 _TRAINING = (("sklearn", "bci"), ("pyriemann", "bci"))
 _EXTRAS = {
-    **dict.fromkeys(("estimators", "methods", "report", "training"), _TRAINING),
+    **dict.fromkeys(("estimators", "report", "training"), _TRAINING),
     "experiment": (("aiohttp", "view"),),
 }
 __all__ = list(_HOMES)
+_load, __dir__ = lazy_names(__name__, _HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    for module, extra in _EXTRAS.get(_HOMES[name], ()):
+    for module, extra in _EXTRAS.get(_HOMES.get(name, ""), ()):
         import_extra(module, extra)
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return _load(name)

@@ -15,7 +15,7 @@ from scipy import signal
 from eegcap.bci import names
 from eegcap.bci.features import LEAD_SECONDS, Array, Indices
 from eegcap.bci.model import HIGHEST_RATE, LONGEST_TRIAL_SECONDS, LOWEST_RATE
-from eegcap.check import carrier_spans
+from eegcap.check.meter import carrier_spans
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Channel, Event, Recording
 

@@ -1,8 +1,7 @@
 """Card images: make them, read them, and recover recordings from them."""
 
 from eegcap.cards.create import create_image
-from eegcap.cards.edit import fill_image, put_file
-from eegcap.cards.layout import is_card_image
+from eegcap.cards.edit import put_file
 from eegcap.cards.reader import CardFile, CardImage
 from eegcap.cards.recovery import RecoveredLog, Recovery, recover
 
@@ -12,8 +11,6 @@ __all__ = [
     "RecoveredLog",
     "Recovery",
     "create_image",
-    "fill_image",
-    "is_card_image",
     "put_file",
     "recover",
 ]

@@ -12,16 +12,12 @@ from eegcap.check.bench import (
     measure_input_resistance,
 )
 from eegcap.check.calibration import calibrated
-from eegcap.check.impedance import CARRIER_HZ, GOOD_OHMS, USABLE_OHMS, Impedance
-from eegcap.check.meter import ImpedanceMeter, carrier_spans, impedance_over_time
+from eegcap.check.impedance import Impedance
+from eegcap.check.meter import ImpedanceMeter, impedance_over_time
 from eegcap.check.results import CheckReport, Finding
-from eegcap.check.self_test import PARTS, check_cap
+from eegcap.check.self_test import check_cap
 
 __all__ = [
-    "CARRIER_HZ",
-    "GOOD_OHMS",
-    "PARTS",
-    "USABLE_OHMS",
     "CheckReport",
     "Finding",
     "Impedance",
@@ -29,7 +25,6 @@ __all__ = [
     "calibrate_on_resistor",
     "calibrate_on_voltage",
     "calibrated",
-    "carrier_spans",
     "check_cap",
     "contact_ohms",
     "impedance_over_time",

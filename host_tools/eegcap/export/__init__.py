@@ -11,8 +11,6 @@ from eegcap.export.written import Written
 from eegcap.output import Progress, atomic_output, check_output, no_progress
 from eegcap.recording import Recording
 
-__all__ = ["SUFFIXES", "Written", "check_destination", "write"]
-
 _LEAST_VALUE_BYTES = {".bdf": 3, ".edf": 2, ".csv": 1, ".fif": 4}  # a gap in CSV is only commas
 SUFFIXES = tuple(_LEAST_VALUE_BYTES)
 

@@ -1,6 +1,5 @@
 """Band-pass, notch, mains canceller and re-referencing: one implementation for files and live."""
 
-from eegcap.filters.bands import PRESETS
 from eegcap.filters.chain import LiveFilter
 from eegcap.filters.comparison import compare_designs
 from eegcap.filters.designs import Design, conveyor, sallen_key
@@ -8,7 +7,6 @@ from eegcap.filters.mains import Mains, find_mains
 from eegcap.filters.recordings import apply
 
 __all__ = [
-    "PRESETS",
     "Design",
     "LiveFilter",
     "Mains",

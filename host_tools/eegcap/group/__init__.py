@@ -1,7 +1,8 @@
 """Several caps on one timeline. See docs/bridges.md."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from eegcap.lazy import lazy_names
 
 if TYPE_CHECKING:
     from eegcap.group.connecting import connect
@@ -17,9 +18,4 @@ _HOMES = {
     "merge": "merging",
     "record": "recorder",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -1,7 +1,8 @@
 """Control a cap over Bluetooth, and follow its samples. See docs/link.md."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from eegcap.lazy import lazy_names
 
 if TYPE_CHECKING:
     from eegcap.link.cap import Cap, connect
@@ -55,14 +56,30 @@ __all__ = [
     "scan",
 ]
 
-# Searched on first use, lightest first, so that `eegcap.link.keys` doesn't load bleak or numpy.
-_HOMES = ("errors", "clock_fit", "results", "settings", "items", "discovery", "stream", "cap")
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            module = importlib.import_module(f"{__name__}.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# Loaded on first use, so that `eegcap.link.keys` doesn't load bleak or numpy.
+_HOMES = {
+    "Cap": "cap",
+    "CardFile": "results",
+    "CardSpeed": "results",
+    "ClockFit": "clock_fit",
+    "Config": "results",
+    "FoundCap": "discovery",
+    "Item": "items",
+    "LinkError": "errors",
+    "LinkState": "items",
+    "LiveEvent": "items",
+    "Lost": "items",
+    "Pulled": "results",
+    "Recorded": "results",
+    "RecordingState": "results",
+    "RefusedError": "errors",
+    "Samples": "items",
+    "Segment": "items",
+    "SegmentEnd": "items",
+    "Status": "results",
+    "Stream": "stream",
+    "connect": "cap",
+    "parse_settings": "settings",
+    "scan": "discovery",
+}
+__getattr__, __dir__ = lazy_names(__name__, _HOMES, ("blocking", "keys"))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from eegcap import log
 from eegcap.link.ranges import Ranges, Span
+from eegcap.log.blocks import DamagedBlock, Header, NewerLog, block_size
 from eegcap_fw.log_format import MAX_BLOCK_SECTORS, MAX_CHANNELS, SECTOR_BYTES, header_bytes
 
 DAMAGED = "the block is damaged"
@@ -14,7 +14,7 @@ DAMAGED = "the block is damaged"
 class Arrival:
     """A block whose header has come."""
 
-    header: log.Header
+    header: Header
     data: bytes = b""  # its start, as far as that is unbroken and can be trusted
     whole: bool = False  # and its CRC is right
     sectors: int = 0  # once whole
@@ -112,7 +112,7 @@ class Assembly:
         data = self._run(start, MAX_BLOCK_SECTORS)
         if len(data) <= len(block.data):
             return
-        if size := log.block_size(data):
+        if size := block_size(data):
             block.data, block.whole, block.sectors = data[:size], True, size // SECTOR_BYTES
             self._listener.on_bytes(block)
             block.data = b""  # it may wait for hours of refill before the floor passes it
@@ -160,8 +160,8 @@ class Assembly:
         return next((each for each in range(self.floor + 1, last) if each in self._blocks), last)
 
 
-def _header_of(data: bytes) -> log.Header | None:
+def _header_of(data: bytes) -> Header | None:
     try:
-        return log.Header.parse(data) if len(data) >= header_bytes(MAX_CHANNELS) else None
-    except (log.DamagedBlock, log.NewerLog):  # samples can look like anything
+        return Header.parse(data) if len(data) >= header_bytes(MAX_CHANNELS) else None
+    except (DamagedBlock, NewerLog):  # samples can look like anything
         return None

@@ -14,7 +14,8 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 from eegcap.errors import require_range
 from eegcap.link import keys
 from eegcap.link.errors import LinkError
-from eegcap.sim.radio import bleak_options, running_addresses, scan_options
+from eegcap.sim.radio import bleak_options, scan_options
+from eegcap.sim.radio.addresses import running_addresses
 from eegcap_fw import protocol
 
 SCAN_SECONDS = 3.0

@@ -11,6 +11,7 @@ from typing import BinaryIO
 from eegcap import export, log
 from eegcap.errors import EegcapError, require_range
 from eegcap.link.results import Recorded
+from eegcap.log.blocks import Header, host_blocks
 from eegcap.output import atomic_output, check_output
 from eegcap.recording import Event
 
@@ -23,7 +24,7 @@ LATE_MARKER_SECONDS = 2  # a marker may be logged this long after its sample
 class Part:
     """What is wanted of one recording: its samples from `first` to `stop`."""
 
-    header: log.Header
+    header: Header
     first: int
     stop: int = 0
     notes: list[Event] = field(default_factory=list)  # the host's own events
@@ -57,14 +58,14 @@ class Journal:
         self._size = self._synced = 0
         self._index: dict[str, list[tuple[int, int, int, int]]] = {}  # sector, first, at, size
 
-    def add_block(self, header: log.Header, block: bytes) -> None:
+    def add_block(self, header: Header, block: bytes) -> None:
         entry = header.sector, header.first_sample, self._size, len(block)
         self._write(block)
         self._index.setdefault(header.recording_id, []).append(entry)
 
     def add_notes(self, part: Part, notes: Sequence[Event]) -> None:
         part.notes += notes
-        self._write(log.host_blocks(part.header, notes))
+        self._write(host_blocks(part.header, notes))
 
     async def sync(self) -> None:
         if self._synced < self._size:
@@ -122,7 +123,7 @@ class Journal:
                     if first <= last:
                         journal.seek(at)
                         tidy.write(journal.read(size))
-                tidy.write(log.host_blocks(part.header, part.notes))
+                tidy.write(host_blocks(part.header, part.notes))
             tidy.flush()
             os.fsync(tidy.fileno())
 

@@ -12,16 +12,7 @@ from eegcap.errors import EegcapError
 from eegcap.output import atomic_output
 from eegcap_fw.protocol import KEY_BYTES
 
-__all__ = [
-    "config_folder",
-    "export_key",
-    "forget_key",
-    "import_key",
-    "key_names",
-    "load_key",
-    "new_key",
-    "save_key",
-]
+__all__ = ["export_key", "forget_key", "import_key", "key_names"]
 
 _FORMAT = "eegcap key"
 _VERSION = 1

@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from eegcap import log
 from eegcap.errors import EegcapError
 from eegcap.link.card_files import check_file_name, list_files
 from eegcap.link.connection import Connection
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Pulled
 from eegcap.link.session import Session
+from eegcap.log.blocks import block_size
 from eegcap.output import Progress, check_output
 from eegcap_fw.log_format import FILE_SUFFIX, MAX_BLOCK_SECTORS, SECTOR_BYTES
 from eegcap_fw.protocol import FETCH_SPAN
@@ -133,7 +133,7 @@ async def _find_damage(file: BinaryIO) -> list[Span]:
         bad, at = Ranges(), 0
         file.seek(0)
         while data := file.read(_BLOCK_BYTES):
-            if not (size := log.block_size(data)):
+            if not (size := block_size(data)):
                 size = min(len(data), SECTOR_BYTES)
                 bad.add(at, at + size)
             at = file.seek(at + size)

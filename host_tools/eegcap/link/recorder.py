@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from eegcap import log
 from eegcap.errors import EegcapError
 from eegcap.link.assembly import Arrival
 from eegcap.link.errors import LinkError
@@ -16,6 +15,8 @@ from eegcap.link.markers import Markers
 from eegcap.link.results import Recorded, Reply
 from eegcap.link.session import Session
 from eegcap.link.timekeeper import Timekeeper
+from eegcap.log.blocks import DamagedBlock, Header
+from eegcap.log.decoder import BlockDecoder
 from eegcap.output import Progress
 from eegcap.recording import Event
 
@@ -149,7 +150,7 @@ class Recorder:
             elif event.kind in _FAULTS and event.sample >= segment.first:
                 self._notify(f"At {segment.seconds(event.sample):.1f} s: {event.text}")
 
-    def _segment(self, header: log.Header) -> _Segment:
+    def _segment(self, header: Header) -> _Segment:
         name = header.recording_id
         if name not in self._segments:
             if self._segments:
@@ -301,9 +302,9 @@ class Recorder:
 
 def _read_block(block: bytes) -> tuple[int, list[Event]]:
     """The sample after a whole block's last, and its events."""
-    decoder = log.BlockDecoder()
+    decoder = BlockDecoder()
     try:
         records = decoder.feed(block)
-    except log.DamagedBlock:
+    except DamagedBlock:
         return 0, []
     return decoder.next_sample, [each for each in records if isinstance(each, Event)]

@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from eegcap import log
 from eegcap.link.assembly import Arrival
 from eegcap.link.items import Item, LinkState, LiveEvent, Lost, Samples, Segment, SegmentEnd
 from eegcap.link.ranges import Ranges
 from eegcap.link.results import Reply
+from eegcap.log.blocks import DamagedBlock, Header
+from eegcap.log.decoder import BlockDecoder, Frames, Record, Skipped, Status
+from eegcap.log.events import channels_of, lead_off_event
 from eegcap.recording import Event
 
 
 @dataclass
 class _Track:
-    header: log.Header
+    header: Header
     first: int
     segment: Segment | None = None  # once its settings are known
-    waiting: list[log.Record] = field(default_factory=list)  # until then
+    waiting: list[Record] = field(default_factory=list)  # until then
     seen: Ranges = field(default_factory=Ranges)
     lead_off: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
     end: int | None = None
@@ -29,9 +31,9 @@ class _Track:
 
 @dataclass
 class _Reading:
-    decoder: log.BlockDecoder | None = field(default_factory=log.BlockDecoder)
+    decoder: BlockDecoder | None = field(default_factory=BlockDecoder)
     fed: int = 0
-    status: log.Status = log.Status(0)
+    status: Status = Status(0)
 
 
 class Timeline:
@@ -72,14 +74,14 @@ class Timeline:
             return
         try:
             records = reading.decoder.feed(fresh)
-        except log.DamagedBlock:
+        except DamagedBlock:
             reading.decoder = None
             return
         for record in _joined(records):
-            if isinstance(record, log.Status):
+            if isinstance(record, Status):
                 reading.status = record
                 continue
-            if isinstance(record, log.Frames):
+            if isinstance(record, Frames):
                 self._note_lead_off(track, record.first, reading.status)
             elif isinstance(record, Event) and record.kind == "settings":
                 settings = record.data.get("settings")
@@ -108,7 +110,7 @@ class Timeline:
         if self._current:
             self._end(self._current, cause)
 
-    def _track(self, header: log.Header) -> _Track:
+    def _track(self, header: Header) -> _Track:
         name = header.recording_id
         if name not in self._tracks:
             self._tracks[name] = _Track(header, self._firsts.get(name, 0))
@@ -121,24 +123,22 @@ class Timeline:
         if track.segment:
             return
         header = track.header
-        channels = log.channels_of(header, settings)
+        channels = channels_of(header, settings)
         track.segment = Segment(header.recording_id, header.rate, channels, settings, track.first)
         self._newest = track
         self._emit(track.segment)
         while track.waiting:
             self._take(track, track.waiting.pop(0))
 
-    def _note_lead_off(self, track: _Track, sample: int, status: log.Status) -> None:
+    def _note_lead_off(self, track: _Track, sample: int, status: Status) -> None:
         now = status.positive, status.negative
         if now != track.lead_off and sample >= track.seen.end:
             track.lead_off = now
-            channels = (
-                track.segment.channels if track.segment else log.channels_of(track.header, {})
-            )
+            channels = track.segment.channels if track.segment else channels_of(track.header, {})
             status = replace(status, sample=max(sample, track.first))
-            self._take(track, log.lead_off_event(status, channels))
+            self._take(track, lead_off_event(status, channels))
 
-    def _take(self, track: _Track, record: log.Record) -> None:
+    def _take(self, track: _Track, record: Record) -> None:
         segment = track.segment
         if not segment:
             track.waiting.append(record)
@@ -147,10 +147,10 @@ class Timeline:
         elif isinstance(record, Event):
             if record.sample >= track.first:
                 self._emit(LiveEvent(segment, record))
-        elif isinstance(record, log.Skipped):
+        elif isinstance(record, Skipped):
             for start, stop in self._claim(track, record.first, record.first + record.count):
                 self._emit(Lost(segment, start, stop - start, record.cause))
-        elif isinstance(record, log.Frames):
+        elif isinstance(record, Frames):
             first = record.first
             refilled = first < track.seen.end or track is not self._newest
             for start, stop in self._claim(track, first, first + record.codes.shape[1]):
@@ -166,7 +166,7 @@ class Timeline:
     def _lose(self, track: _Track, stop: int, cause: str) -> None:
         if track.seen.run_end(track.first) < stop:
             self._announce(track, {})
-            self._take(track, log.Skipped(0, stop, cause))
+            self._take(track, Skipped(0, stop, cause))
 
     def _end(self, track: _Track, cause: str) -> None:
         if not track.ended:
@@ -178,13 +178,13 @@ class Timeline:
             self._emit(SegmentEnd(track.segment, samples))
 
 
-def _joined(records: list[log.Record]) -> list[log.Record]:
+def _joined(records: list[Record]) -> list[Record]:
     """Neighbouring records of frames as one, so that a fetched block makes few items."""
-    joined: list[log.Record] = []
+    joined: list[Record] = []
     for record in records:
         last = joined[-1] if joined else None
-        if isinstance(record, log.Frames) and isinstance(last, log.Frames):
-            joined[-1] = log.Frames(last.first, np.hstack([last.codes, record.codes]))
+        if isinstance(record, Frames) and isinstance(last, Frames):
+            joined[-1] = Frames(last.first, np.hstack([last.codes, record.codes]))
         else:
             joined.append(record)
     return joined

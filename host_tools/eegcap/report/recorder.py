@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from eegcap.check import carrier_spans
+from eegcap.check.meter import carrier_spans
 from eegcap.recording import Event, Gap, Recording, merge_gaps
 
 TROUBLE = ("card", "chip", "error", "settings_error")

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from eegcap.check import CARRIER_HZ
+from eegcap.check.impedance import CARRIER_HZ
 from eegcap.filters.chain import rows_named
 from eegcap.filters.mains import mains_in, removable_hz, sampled_spectrum
 from eegcap.output import Progress

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eegcap.errors import require_range
-from eegcap.filters import PRESETS, LiveFilter, find_mains
+from eegcap.filters import LiveFilter, find_mains
+from eegcap.filters.bands import PRESETS
 from eegcap.filters.chain import rows_named
 from eegcap.filters.mains import removable_hz
 from eegcap.recording import Recording

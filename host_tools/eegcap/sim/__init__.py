@@ -1,7 +1,6 @@
 """The virtual cap: the shipped firmware in real MicroPython, on models of its hardware."""
 
-import importlib
-from typing import Any
+from eegcap.lazy import lazy_names
 
 # Loaded on first use, since the radio's libraries are slow to load.
 _HOMES = {
@@ -15,9 +14,4 @@ _HOMES = {
     "serve_in_thread": "serving",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES, ("radio",))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegcap.cards import is_card_image
+from eegcap.cards.layout import is_card_image
 from eegcap.errors import EegcapError
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
@@ -14,8 +14,6 @@ from eegcap.sources.containers import read_folder, read_image
 from eegcap.sources.options import Options
 from eegcap.sources.physionet import header_beside
 from eegcap.sources.recognise import read_file
-
-__all__ = ["choose", "read", "read_all"]
 
 _MOST_NAMED = 8
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from eegcap import log
 from eegcap.cards import CardFile, CardImage
 from eegcap.errors import EegcapError
+from eegcap.log.scan import LogFile, is_log
 from eegcap.recording import Recording
 from eegcap.sources.options import Options
 from eegcap.sources.recognise import find_reader, read_head
@@ -44,7 +45,7 @@ def read_image(path: Path, options: Options) -> list[Recording]:
     if not logs:
         raise EegcapError(f"{path} holds no recordings: if it once did, try `eegcap recover`")
     logs.sort(key=lambda each: ("/" not in each.path, _natural(each.path)))
-    files = [log.LogFile(each.path, partial(card.open, each), each.size) for each in logs]
+    files = [LogFile(each.path, partial(card.open, each), each.size) for each in logs]
     return log.read_logs(files, options.progress)
 
 
@@ -72,7 +73,7 @@ def _natural(name: str) -> str:
 
 def _is_log(path: Path) -> bool:
     with suppress(OSError):
-        return bool(_LOG_NAME.fullmatch(path.name)) or log.is_log(read_head(path))
+        return bool(_LOG_NAME.fullmatch(path.name)) or is_log(read_head(path))
     return False
 
 
@@ -80,7 +81,7 @@ def _is_log_in(card: CardImage, file: CardFile) -> bool:
     if _LOG_NAME.fullmatch(file.name):
         return True
     with card.open(file) as stream:
-        return log.is_log(stream.read(1 << 16))
+        return is_log(stream.read(1 << 16))
 
 
 def _read_others(files: list[Path], options: Options) -> list[Recording]:

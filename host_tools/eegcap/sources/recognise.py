@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eegcap import log
 from eegcap.errors import EegcapError
+from eegcap.log.scan import is_log
 from eegcap.recording import Recording
 from eegcap.sources import brainflow, cyton_card, edf, fif, matlab, openbci, physionet, table
 from eegcap.sources.edf_header import is_edf
@@ -62,7 +63,7 @@ def find_reader(path: Path, options: Options, *, tables: bool) -> Reader | None:
         return lambda: [fif.read_fif(path, options)]
     if is_matlab(head):
         return lambda: matlab.read_matlab(path, options)
-    if log.is_log(head):
+    if is_log(head):
         return lambda: log.read_logs(path, options.progress)
     if head.startswith(tuple(_WRAPPERS)) or not looks_like_text(head):
         return None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ads1299.settings import spread
-from eegcap.check import GOOD_OHMS, USABLE_OHMS
+from eegcap.check.impedance import GOOD_OHMS, USABLE_OHMS
 from eegcap.recording import Channel
 from eegcap.spectrum import Floats, band_powers, band_weights, window_density
 from eegcap.view.tracks import Json, Stretch, measures_impedance

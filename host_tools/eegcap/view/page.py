@@ -13,7 +13,7 @@ from aiohttp import WSMsgType, web
 
 import eegcap
 from eegcap.errors import EegcapError
-from eegcap.filters import PRESETS
+from eegcap.filters.bands import PRESETS
 from eegcap.spectrum import BANDS
 from eegcap.view import settings
 from eegcap.view.access import Role

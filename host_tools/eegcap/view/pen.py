@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegcap.check import CARRIER_HZ
+from eegcap.check.impedance import CARRIER_HZ
 from eegcap.errors import EegcapError
-from eegcap.filters import PRESETS, LiveFilter
+from eegcap.filters import LiveFilter
+from eegcap.filters.bands import PRESETS
 from eegcap.spectrum import Floats
 from eegcap.view.tracks import Stretch, measures_impedance
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegcap.check import ImpedanceMeter, carrier_spans
+from eegcap.check import ImpedanceMeter
+from eegcap.check.meter import carrier_spans
 from eegcap.filters import find_mains
 from eegcap.recording import Recording
 from eegcap.spectrum import Floats

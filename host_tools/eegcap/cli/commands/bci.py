@@ -1,7 +1,7 @@
 """`eegcap bci`: cue experiments, training and live decisions."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,6 +17,7 @@ from eegcap.cli.terminal import (
     print_json,
     printable,
     progress_bar,
+    split_names,
 )
 from eegcap.cli.view_options import BrowserOption, PortOption
 from eegcap.errors import EegcapError, require_range
@@ -74,12 +75,14 @@ def show_programme(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None,
 ) -> None:
     """List the built-in programmes, or check one and print it, as a start for your own."""
+    from eegcap.bci.programme_file import PROGRAMMES, programme_text
+
     if name is None:
-        for each in bci.PROGRAMMES:
+        for each in PROGRAMMES:
             print(f"{each:<15}{bci.load_programme(each).title}")
         return
     bci.load_programme(name)
-    for line in bci.programme_text(name).strip("\n").split("\n"):
+    for line in programme_text(name).strip("\n").split("\n"):
         print("\t".join(map(printable, line.split("\t"))))
 
 
@@ -113,11 +116,13 @@ def live(
     browser: BrowserOption = True,
 ) -> None:
     """Decide live from the cap's signal, on screen, on standard output and as LSL markers."""
+    from eegcap.bci.live import Decider
+    from eegcap.bci.programme_file import feedback_programme
     from eegcap.cli import bci_sessions
 
     loaded = bci.load_model(model)
-    rule = {"trials": trials, "cues": _listed(cues), "every": every}
-    bci.Decider(loaded, **rule)  # refuses bad options before the search for a cap
+    rule: dict[str, Any] = {"trials": trials, "cues": split_names(cues), "every": every}
+    Decider(loaded, **rule)  # refuses bad options before the search for a cap
     if count is not None:
         require_range("the number of decisions", count, 1, 1e9)
     sources = [programme is not None, cues_from is not None, every is not None]
@@ -128,10 +133,10 @@ def live(
     shown = None
     if programme is not None:
         shown = bci.load_programme(programme)
-        rule["cues"] = _listed(cues) or shown.cues
+        rule["cues"] = split_names(cues) or shown.cues
     elif not any(sources):
-        asked = _listed(cues) or loaded.classes
-        shown = bci.feedback_programme(asked, loaded.seconds, trials, max(count or 0, _DECISIONS))
+        asked = split_names(cues) or loaded.classes
+        shown = feedback_programme(asked, loaded.seconds, trials, max(count or 0, _DECISIONS))
     if loaded.training.get("above_chance") is False:
         note("warning: In training, this model was no better than chance.")
     options = bci_sessions.PageOptions(shown, seed, port, browser) if page else None
@@ -185,8 +190,8 @@ def train(
     recordings = [each for path in sources for each in open_numbered(path, reading).values()]
     trials = bci.cut_trials(
         recordings,
-        _listed(classes),
-        channels=_listed(channels),
+        split_names(classes),
+        channels=split_names(channels),
         seconds=trial_seconds,
         resample=resample,
     )
@@ -208,10 +213,6 @@ def train(
         note(f"Wrote {path}")
     if not (outputs or as_json):
         note("Pass --report FILE.html for the report, and --model FILE to keep the model.")
-
-
-def _listed(text: str) -> list[str]:
-    return [each.strip() for each in text.split(",") if each.strip()]
 
 
 def _print_training(training: "Training") -> None:

@@ -57,9 +57,9 @@ def self_test(
         context.default_map = {context.invoked_subcommand: {"cap": cap, "as_json": as_json}}
         return
     from eegcap import check
-    from eegcap.check.self_test import require_parts
+    from eegcap.check.self_test import PARTS, require_parts
 
-    chosen, skipped = _words(only) or check.PARTS, _words(skip)
+    chosen, skipped = _words(only) or PARTS, _words(skip)
     require_parts([*chosen, *skipped])
     parts = [part for part in chosen if part not in skipped]
     require_parts(parts, calibrate)

@@ -73,6 +73,6 @@ def deploy(
 @app.command()
 def repl(port: PortOption = None) -> None:
     """Open the board's console. Ctrl-C stops the cap, Ctrl-D restarts it, Ctrl-] leaves."""
-    from eegcap.usb import open_terminal
+    from eegcap.usb.ports import open_terminal
 
     raise typer.Exit(open_terminal(port))

@@ -59,7 +59,8 @@ def export(
     ] = None,
 ) -> None:
     """Write a recording as BDF+ (raw codes), EDF+, CSV or FIF, or add it to a BIDS dataset."""
-    from eegcap.bids import Dataset, is_dataset
+    from eegcap.bids import Dataset
+    from eegcap.bids.dataset import is_dataset
     from eegcap.export import SUFFIXES, check_destination, write
 
     for_bids = any(each is not None for each in (subject, task, session, mains))

@@ -63,7 +63,8 @@ def find(
 
 
 def _existing(folder: Path) -> "Dataset":
-    from eegcap.bids import Dataset, is_dataset
+    from eegcap.bids import Dataset
+    from eegcap.bids.dataset import is_dataset
 
     if not is_dataset(folder):
         raise EegcapError(

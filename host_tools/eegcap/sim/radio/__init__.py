@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from eegcap.sim.radio.addresses import parse_address, running_addresses
+from eegcap.sim.radio.addresses import parse_address
 
-__all__ = ["bleak_options", "running_addresses", "scan_options"]
+__all__ = ["bleak_options"]
 
 
 def bleak_options(address: str) -> dict[str, Any]:
