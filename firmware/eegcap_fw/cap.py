@@ -7,7 +7,7 @@ from ads1299 import ADS1299Error
 from ads1299.settings import spread
 from micropython import const
 
-from . import VERSION, status_led
+from . import VERSION, status, status_led
 from .battery import Battery
 from .card import Card
 from .card_files import CardFiles
@@ -385,47 +385,9 @@ class Cap:
             self._apply(None)
 
     def status(self) -> "Document":
-        card, frontend, recorder = self.card, self.frontend, self.recorder
-        free = total = None
-        if card.volume:
-            try:
-                cluster_sectors, free, total = card.space()
-                free, total = free * cluster_sectors * 512, total * cluster_sectors * 512
-            except OSError as error:
-                card.blame(error)
         if not self._running:
             self.battery.measure(self.settings.stop_millivolts)
-        return {
-            "name": self.name,
-            "board": self.port.board.NAME,
-            "firmware": VERSION,
-            "boot": self.boot_id,
-            "uptime": self.uptime.value() // 1_000_000,
-            "channels": frontend.channels,
-            "recording": recorder.describe(),
-            "battery_volts": self.battery.millivolts / 1000 or None,
-            "chip": {"fault": frontend.fault, "ids": list(frontend.registers)[::24]},
-            "card": {
-                "fault": card.fault,
-                "free_bytes": free,
-                "total_bytes": total,
-                "file": None if card.fault else self.card_log.file_name,
-                "worst_stall_ms": card.worst_stall_ms(),
-            },
-            "lead_off": {"positive": self._leads_off(12), "negative": self._leads_off(4)},
-            "lost_frames": recorder.lost_frames,
-            "free_heap": self.garbage.free_bytes,
-        }
-
-    def _leads_off(self, shift: int) -> "list[int]":
-        self.port.poll()
-        status = self.recorder.writer.status if self.recorder.id else b""
-        return [
-            at // 3 * 8 + bit + 1
-            for at in range(0, len(status), 3)
-            for bit in range(8)
-            if (status[at] << 16 | status[at + 1] << 8 | status[at + 2]) >> shift + bit & 1
-        ]
+        return status.describe(self)
 
     def ls(self, after: str = "", most: int = 100) -> "list[Document]":
         """The card's recordings, by name."""

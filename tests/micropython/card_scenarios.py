@@ -9,8 +9,8 @@ from card_rig import MS, Rig
 from device import card_crc
 
 import micropython
-from eegcap_fw import sd_card_crc_bytecode, sd_card_crc_viper
-from eegcap_fw.sd_card_errors import EINVAL, EIO, ENODEV, ETIMEDOUT, CardError
+from eegcap_fw.sd_card import crc_bytecode, crc_viper
+from eegcap_fw.sd_card.errors import EINVAL, EIO, ENODEV, ETIMEDOUT, CardError
 
 IMAGE = sys.argv[2]
 FREE_SECTOR = 30_000
@@ -40,7 +40,7 @@ def crcs_agree():
     assert card_crc.crc7(b"\x40\0\0\0\0") == 0x4A and card_crc.crc7(b"\x51\0\0\0\0") == 0x2A
     assert card_crc.crc16(b"\xff" * 512) == card_crc.plain_crc16(b"\xff" * 512) == 0x7FA1
     guard = b"\xa5"
-    for copy in (sd_card_crc_bytecode.copy_sector, sd_card_crc_viper.copy_sector):
+    for copy in (crc_bytecode.copy_sector, crc_viper.copy_sector):
         for source_at, target_at in ((0, 4), (4, 512), (1, 4), (2, 8), (4, 3), (8, 513)):
             for data in (noise(1), b"\xff" * 512, bytes(511) + b"\x01"):
                 source = bytearray(guard * source_at + data + guard * 8)
@@ -52,7 +52,7 @@ def crcs_agree():
 
 def writes_files(kind, method):
     rig = Rig(IMAGE, kind=kind, seed=len(kind))
-    polled = {"poll": lambda: None, "copy_sector": sd_card_crc_bytecode.copy_sector}
+    polled = {"poll": lambda: None, "copy_sector": crc_bytecode.copy_sector}
     driver = rig.driver(**(polled if method == "polled" else {}))
     volume = vfs.VfsFat(driver)
     data = volume.open("/source.bin", "rb").read()
@@ -269,7 +269,7 @@ def allocates_nothing(method):
             self.locked = locked
 
     rig = Unlocking(IMAGE, kind="sdsc")
-    polled = {"poll": lambda: None, "copy_sector": sd_card_crc_bytecode.copy_sector}
+    polled = {"poll": lambda: None, "copy_sector": crc_bytecode.copy_sector}
     driver = rig.driver(**(polled if method == "polled" else {}))
     volume = vfs.VfsFat(driver)  # an open file alone doesn't keep its volume from the collector
     file, data, back = volume.open("/LOG.BIN", "wb"), noise(4), bytearray(2048)

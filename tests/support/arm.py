@@ -18,11 +18,15 @@ PACKAGES = "micropython libc6 libgcc-s1 libffi8 libmbedcrypto16 libmbedtls21 lib
 
 
 def missing():
-    """What this computer lacks for it, as a sentence, or None."""
+    """What this computer lacks for it, as a sentence, or None once it is set up."""
     absent = [tool for tool in TOOLS if not shutil.which(tool)]
     absent += [] if KEYRING.exists() else ["Debian's keyring"]
     if absent:
         return f"32-bit ARM needs Debian with qemu-user and gcc; missing: {', '.join(absent)}"
+    try:
+        command()
+    except RuntimeError as error:
+        return f"32-bit ARM MicroPython could not be set up: {error}"
     return None
 
 

@@ -13,7 +13,7 @@ from ..frame_ring import (
     FrameRing,
 )
 from ..packing.stored_packer import SLACK_BYTES, Packer  # noqa: F401
-from ..sd_card_crc_bytecode import copy_sector  # noqa: F401
+from ..sd_card.crc_bytecode import copy_sector  # noqa: F401
 from . import crc_table
 
 TYPE_CHECKING = False

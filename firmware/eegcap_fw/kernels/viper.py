@@ -5,7 +5,7 @@ from micropython import const
 
 from ..frame_ring import FrameRing
 from ..packing.viper_packer import SLACK_BYTES, Packer  # noqa: F401
-from ..sd_card_crc_viper import copy_sector  # noqa: F401
+from ..sd_card.crc_viper import copy_sector  # noqa: F401
 from . import crc_table
 
 TYPE_CHECKING = False

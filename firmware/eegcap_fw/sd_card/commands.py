@@ -1,17 +1,10 @@
-"""An SD card on SPI, as a block device for VfsFat that hands back the time a card is busy."""
+"""The SD protocol below sectors: commands, waits, recovery and start-up."""
 
 from micropython import const
 
-from . import sd_card_errors as errors
-from .errors import Trap
-from .sd_card_crc import CRC7, crc16
-from .sd_card_errors import CardError
-from .shortcuts import bind
-
-try:
-    from .sd_card_crc_viper import copy_sector as _best_copy_sector
-except (ImportError, SyntaxError, ValueError):  # no viper here, or built for another processor
-    from .sd_card_crc_bytecode import copy_sector as _best_copy_sector  # type: ignore[assignment]
+from . import errors
+from .crc import CRC7, crc16
+from .errors import CardError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,8 +17,6 @@ _SEND_CSD = const(9)
 _STOP_TRANSMISSION = const(12)
 _SEND_STATUS = const(13)
 _SET_BLOCKLEN = const(16)
-_READ_SINGLE_BLOCK = const(17)
-_WRITE_MULTIPLE_BLOCK = const(25)
 _SD_SEND_OP_COND = const(41)
 _APP_CMD = const(55)
 _READ_OCR = const(58)
@@ -37,241 +28,47 @@ _COMMAND_CRC_ERROR = const(0x08)
 _NO_ANSWER = const(0xFF)
 
 _READ_TOKEN = const(0xFE)
-_WRITE_TOKEN = const(0xFC)
 _STOP_REQUEST = b"\xff\xfd\xff\xff\xff\xff\xff\xff\xff"  # the stop token, and a look for busy
 _STATUS_REQUEST = b"\xff\x4d\x00\x00\x00\x00\x0d\xff\xff"
-_DATA_ACCEPTED = const(0x05)
-_DATA_CRC_ERROR = const(0x0B)
-_DATA_WRITE_ERROR = const(0x0D)
-
-# A frame: 3 idle bytes, the token, a word-aligned sector, its CRC, the answer, a look for busy.
-_DATA_AT = const(4)
-_CRC_AT = const(516)
-_ANSWER_AT = const(518)
-_FRAME_BYTES = const(528)
-_POLLED_PIECE_BYTES = const(132)
 
 _START_BAUDRATE = const(400_000)
-_BUSY_LIMIT_MS = const(10_000)
+BUSY_LIMIT_MS = const(10_000)
 _STANDARD_BUSY_LIMIT_MS = const(500)
 _BRIEF_LOOKS = const(3)
-_ATTEMPTS = const(5)
+ATTEMPTS = const(5)
 _MAX_SECTORS = const(0x3FFFFFFF)  # VfsFat passes sector numbers as small integers
-
-_IOCTL_INIT = const(1)
-_IOCTL_BLOCK_COUNT = const(4)
-_IOCTL_BLOCK_SIZE = const(5)
+_FRAME_BYTES = const(528)  # a sector, with its token, CRC and answer
 
 
-class SDCard:
-    """Starts the card, or raises CardError, an OSError(errno, reason).
-
-    `wait(ms)` is called between looks at a card that has been busy so long, and `poll()`
-    between short steps of work. Neither may use the card. A failed read or write returns a
-    negative errno and leaves its reason in `error`, since an exception would skip FatFs's own
-    bookkeeping. `pause_ms(1)` is a cheaper stand-in for `wait` in most brief waits.
-    """
-
+class CardCommands:
     def __init__(
         self,
         spi: "Any",
         cs: "Callable[[int], Any]",
-        *,
         wait: "Callable[[int], None]",
-        pause_ms: "Callable[[int], None] | None" = None,
-        poll: "Callable[[], None] | None" = None,
+        pause_ms: "Callable[[int], None]",
+        poll: "Callable[[], None] | None",
         ticks_ms: "Callable[[], int]",
         ticks_diff: "Callable[[int, int], int]",
-        baudrate: int = 12_000_000,
-        copy_sector: "Callable[..., int]" = _best_copy_sector,
+        baudrate: int,
     ) -> None:
-        self.sectors = 0
-        self.worst_stall_ms = 0
-        self.retries = 0
+        self.sectors = self.worst_stall_ms = 0
         self.error = ""
         self._spi = spi
         self._readinto, self._write_readinto = spi.readinto, spi.write_readinto
         self._cs = cs
         self._wait = wait
-        self._pause_ms = pause_ms or wait
+        self._pause_ms = pause_ms
         self._brief_waits = 0
         self._poll = poll
         self._ticks_ms = ticks_ms
         self._ticks_diff = ticks_diff
         self._baudrate = baudrate
-        self._copy_sector = copy_sector
-        self._byte_addressed = self._closed = self._discarding = False
+        self._byte_addressed = False
         self._unsettled = True  # the card may be anywhere in a transfer
-
-        # The transfer under way. As locals they would make its calls allocate their frames.
-        self._trap = Trap(CardError)
-        self._buffer: Any = None
-        self._writing = False
-        self._sector = self._at = 0
-
         self._byte = bytearray(1)
         self._probe = bytearray(9)
         self._request = bytearray(b"\xff" * 9)
-        self._sent = bytearray(b"\xff" * _FRAME_BYTES)
-        self._sent[_DATA_AT - 1] = _WRITE_TOKEN
-        self._received = bytearray(_FRAME_BYTES)
-        sent, received = memoryview(self._sent), memoryview(self._received)
-        step = _POLLED_PIECE_BYTES if poll else _FRAME_BYTES
-        self._pieces = _FRAME_BYTES // step
-        self._sent_pieces = [sent[at : at + step] for at in range(0, _FRAME_BYTES, step)]
-        self._answer_pieces = [received[at : at + step] for at in range(0, _FRAME_BYTES, step)]
-        self._read_pieces = [
-            received[at : min(at + step, _ANSWER_AT)] for at in range(_DATA_AT, _ANSWER_AT, step)
-        ]
-        bind(self, "_transfer _try_step _step _write _send_sector _stop_writing _check_status")
-        bind(self, "_status _address _command _ask _await _deselect")
-        self._start()
-
-    def close(self, files: "Any" = ()) -> None:
-        """Refuse all further use, so that a forgotten file can't write to the next card.
-
-        `files` are closed without touching the card. Left open, their finalisers print errors.
-        """
-        self._discarding = True
-        for file in files:
-            try:
-                file.close()
-            except OSError:
-                pass
-        self._discarding, self._closed = False, True
-
-    def readblocks(self, sector: int, buffer: bytearray) -> int:
-        return self._transfer(False, sector, buffer)
-
-    def writeblocks(self, sector: int, buffer: bytearray) -> int:
-        return self._transfer(True, sector, buffer)
-
-    def ioctl(self, operation: int, argument: int) -> int:
-        if operation == _IOCTL_INIT and self._closed:
-            return -errors.ENODEV
-        if operation == _IOCTL_BLOCK_COUNT:
-            return self.sectors
-        if operation == _IOCTL_BLOCK_SIZE:
-            return 512
-        # Only a new mount restarts a card. Under an old one, FatFs would write what it
-        # remembers of the last card over this one.
-        if operation == _IOCTL_INIT and self._unsettled and not self._discarding:
-            return self._restart()
-        return 0  # there is nothing to sync: a write returns once the card has stored it
-
-    def _restart(self) -> int:
-        try:
-            self._start()
-        except CardError as error:
-            return -error.args[0]
-        return 0
-
-    def _transfer(self, writing: bool, sector: int, buffer: bytearray) -> int:
-        if self._closed or self._discarding:
-            return -errors.ENODEV if self._closed else 0
-        size = len(buffer)
-        if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
-            self.error = "not whole sectors within the card: it may need formatting"
-            return -errors.EINVAL
-        self._writing, self._sector, self._buffer = writing, sector, buffer
-        self._at = failures = 0
-        while self._at < size and failures >= 0:
-            self._try_step()
-            failures = self._count_failure(failures) if self._trap.error else 0
-        self._buffer = None  # FatFs made it on the stack
-        return failures
-
-    def _count_failure(self, failures: int) -> int:
-        """Returns the failures in a row, or a negative errno to give up."""
-        errno, reason = self._trap.error.args
-        # Answers carry no CRC, so even a refusal may be only noise on the bus.
-        if errno == errors.ETIMEDOUT or failures + 1 == _ATTEMPTS:
-            self.error = reason
-            return -errno
-        self.retries += 1
-        return failures + 1
-
-    def _try_step(self) -> None:
-        with self._trap:
-            self._step()
-
-    def _step(self) -> None:
-        """Read one sector, or write them all."""
-        try:
-            self._cs(0)
-            if self._unsettled:
-                self._settle()
-            self._unsettled = True
-            if self._writing:
-                self._write()
-            else:
-                self._read()
-            self._unsettled = False
-        finally:
-            self._deselect()
-
-    def _read(self) -> None:
-        self._address(_READ_SINGLE_BLOCK, self._sector + (self._at >> 9))
-        self._await_data()
-        for piece in self._read_pieces:
-            self._readinto(piece, 0xFF)
-            if self._poll:
-                self._poll()
-        crc = self._copy_sector(self._received, _DATA_AT, self._buffer, self._at, self._poll)
-        if crc != self._received[_CRC_AT] << 8 | self._received[_CRC_AT + 1]:
-            raise errors.garbled("data from the card")
-        self._at += 512
-
-    def _write(self) -> None:
-        # Even one sector goes by the multiple-block command. A card left waiting after the
-        # single-block one takes nothing but a sector, while this one can always be stopped.
-        self._address(_WRITE_MULTIPLE_BLOCK, self._sector)
-        at, size = 0, len(self._buffer)
-        while at < size:
-            crc = self._copy_sector(self._buffer, at, self._sent, _DATA_AT, self._poll)
-            self._send_sector(crc)
-            at += 512
-        self._stop_writing(_BUSY_LIMIT_MS)
-        # Some faults show only once the card has tried to program its flash.
-        self._check_status()
-        self._at = size
-
-    def _check_status(self) -> None:
-        status = self._status()
-        if status:
-            raise errors.rejected(status)
-
-    def _send_sector(self, crc: int) -> None:
-        self._sent[_CRC_AT] = crc >> 8
-        self._sent[_CRC_AT + 1] = crc & 0xFF
-        piece = 0
-        while piece < self._pieces:
-            self._write_readinto(self._sent_pieces[piece], self._answer_pieces[piece])
-            piece += 1
-            if self._poll:
-                self._poll()
-        received = self._received
-        answer = received[_ANSWER_AT]
-        if answer == _NO_ANSWER:
-            answer = received[_ANSWER_AT + 1]
-        if answer & 0x1F != _DATA_ACCEPTED:
-            raise self._write_error(answer)
-        if received[-1] != 0xFF:
-            self._await(self._probe, True, _BUSY_LIMIT_MS)
-
-    def _stop_writing(self, limit_ms: int) -> None:
-        self._write_readinto(_STOP_REQUEST, self._probe)
-        if self._poll:
-            self._poll()
-        if self._probe[-1] != 0xFF:
-            self._await(self._probe, True, limit_ms)
-
-    def _write_error(self, answer: int) -> CardError:
-        if answer & 0x1F == _DATA_WRITE_ERROR:
-            return errors.rejected(self._settle())
-        if answer & 0x1F == _DATA_CRC_ERROR:
-            return errors.garbled("data to the card")
-        return errors.absent() if answer == _NO_ANSWER else errors.garbled("an answer")
 
     def _command(self, index: int, upper: int = 0, lowest: int = 0) -> int:
         """Return the card's R1. The argument comes as 24 + 8 bits, since 32 would allocate."""
@@ -321,7 +118,7 @@ class SDCard:
         token = self._byte
         self._readinto(token, 0xFF)
         if token[0] == 0xFF:
-            self._await(token, False, _BUSY_LIMIT_MS)
+            self._await(token, False, BUSY_LIMIT_MS)
         if token[0] < 0x20:
             raise errors.unreadable()
         if token[0] != _READ_TOKEN:
@@ -352,6 +149,13 @@ class SDCard:
                 return
             if waited > limit_ms:
                 raise errors.stuck()
+
+    def _stop_writing(self, limit_ms: int) -> None:
+        self._write_readinto(_STOP_REQUEST, self._probe)
+        if self._poll:
+            self._poll()
+        if self._probe[-1] != 0xFF:
+            self._await(self._probe, True, limit_ms)
 
     def _deselect(self) -> None:
         self._cs(1)
@@ -385,12 +189,12 @@ class SDCard:
         self._deselect()
         self._idle_clocks(16)  # also the 74 clocks that a card needs after power-up
         self._cs(0)
-        return _BUSY_LIMIT_MS if self._probe[-1] else _STANDARD_BUSY_LIMIT_MS
+        return BUSY_LIMIT_MS if self._probe[-1] else _STANDARD_BUSY_LIMIT_MS
 
     def _start(self) -> None:
         """Bring the card up from any state."""
         self._unsettled = True
-        for attempts_left in range(_ATTEMPTS - 1, -1, -1):
+        for attempts_left in range(ATTEMPTS - 1, -1, -1):
             try:
                 self._identify()
                 break
@@ -409,7 +213,7 @@ class SDCard:
         while self._ticks_diff(self._ticks_ms(), started) < 2:  # a card takes 1 ms to power up
             self._wait(0)
         self._abandon(self._busy_limit())  # a reset while the card programs would tear a sector
-        for _ in range(_ATTEMPTS):
+        for _ in range(ATTEMPTS):
             answer = self._command(_GO_IDLE_STATE)
             if answer == _IDLE:
                 return
@@ -442,7 +246,7 @@ class SDCard:
                 break
             if answer != _IDLE:
                 raise errors.refused(_SD_SEND_OP_COND, answer)
-            if self._ticks_diff(self._ticks_ms(), started) > _BUSY_LIMIT_MS:
+            if self._ticks_diff(self._ticks_ms(), started) > BUSY_LIMIT_MS:
                 raise errors.not_starting()
             self._wait(0)
 

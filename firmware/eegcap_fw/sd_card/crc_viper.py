@@ -7,7 +7,7 @@ takes three XORs a word, in any byte order, and leaves 64 bytes that have the se
 
 import micropython
 
-from .sd_card_crc import CRC16_HIGH, CRC16_LOW
+from .crc import CRC16_HIGH, CRC16_LOW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

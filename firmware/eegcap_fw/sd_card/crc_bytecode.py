@@ -3,7 +3,7 @@
 import io
 from struct import pack_into
 
-from .sd_card_crc import CRC16_HIGH, CRC16_LOW
+from .crc import CRC16_HIGH, CRC16_LOW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
