@@ -18,7 +18,7 @@ from eegcap.output import Progress, atomic_output, no_progress
 from eegcap.recording import CHUNK_SAMPLES, CODE_RANGE, Event, Gap, Recording
 from eegcap_fw import log_format as fmt
 
-_BLOCK_SECONDS = 0.7
+_BLOCK_MS = 720  # as in the firmware's block_writer
 _RECORD_FRAMES = 16
 _FIT_FRAMES = 4096
 _RESTATED = ("settings", "clock", "origin", "span")
@@ -86,7 +86,7 @@ class _Builder:
         self._header, self._packed = header, packed
         self._room = room(header.channels)
         self._events = deque((each.sample, event_record(each, self._room)) for each in events)
-        self._block_frames = max(1, int(header.rate * _BLOCK_SECONDS))
+        self._block_frames = max(1, header.rate * _BLOCK_MS // 1000)
 
     def frames(self, codes: NDArray[np.int32]) -> Iterator[bytes]:
         if codes.min() < CODE_RANGE[0] or codes.max() > CODE_RANGE[1]:
