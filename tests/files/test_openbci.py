@@ -11,16 +11,6 @@ from support.foreign import STEP, UNIX_START, make_codes, openbci_text
 CODES = make_codes()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "recording.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return eegcap.read(path, **options)
-
-    return read
-
-
 @pytest.mark.parametrize("channels", [8, 16])
 @pytest.mark.parametrize("version", range(1, 7))
 def test_every_version_gives_its_codes(read, version, channels):

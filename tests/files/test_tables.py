@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 
-import eegcap
 from eegcap import EegcapError
 from eegcap.sources import limits
 from support import foreign
@@ -36,16 +35,6 @@ SAVINGS = {
     "lower case": str.lower,
     "no last ending": str.rstrip,
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "recording.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return eegcap.read(path, **options)
-
-    return read
 
 
 def table(header, lead=lambda n: "", rows=range(300)):
