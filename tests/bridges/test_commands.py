@@ -119,8 +119,8 @@ def test_record_ends_on_a_signal_and_its_logs_merge_again(tmp_path, caps):
     ("arguments", "lacking", "words"),
     [
         ("stream", None, "pass --lsl, --cyton or both"),
-        ("stream --lsl", "pylsl", r'pip install ".\[lsl\]"'),
-        ("stream --cyton --serial COM9", "serial", r'pip install ".\[serial\]"'),
+        ("stream --lsl", "pylsl", 'pip install .*"pylsl>'),
+        ("stream --cyton --serial COM9", "serial", 'pip install .*"pyserial>'),
         ("stream --lsl --no-daisy", None, "add --cyton"),
         ("stream --cyton --max-wait -1", None, "can't be -1"),
         ("stream --cyton --cap a --cap b --serial COM9", None, "a port of its own"),

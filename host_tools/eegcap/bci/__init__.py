@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eegcap.errors import import_extra
+from eegcap.extras import import_extra
 from eegcap.lazy import lazy_names
 
 # Loaded on first use: only training needs scikit-learn, and only the page needs aiohttp.

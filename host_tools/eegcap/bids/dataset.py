@@ -13,8 +13,9 @@ from pathlib import Path
 
 import eegcap
 from eegcap.bids import fields, tables
-from eegcap.errors import EegcapError, import_extra, require_range
+from eegcap.errors import EegcapError, require_range
 from eegcap.export import Written, write
+from eegcap.extras import import_extra
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
 

@@ -3,7 +3,8 @@
 import asyncio
 from types import ModuleType
 
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 
 
 def import_pylsl() -> ModuleType:

@@ -6,7 +6,8 @@ import sys
 from contextlib import suppress
 from typing import Protocol
 
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 
 if sys.platform != "win32":
     import termios

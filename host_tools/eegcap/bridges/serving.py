@@ -13,7 +13,8 @@ from eegcap.bridges.lsl_library import import_pylsl
 from eegcap.bridges.lsl_markers import record_markers
 from eegcap.bridges.lsl_outlets import LslOutlets, marker_stream_name
 from eegcap.bridges.serial_ports import NullModem, Port, PseudoTerminal, check_pseudo_terminals
-from eegcap.errors import EegcapError, import_extra, require_range
+from eegcap.errors import EegcapError, require_range
+from eegcap.extras import import_extra
 
 Notify = Callable[[str], None]
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from eegcap import boards
 from eegcap.deploy.chips import runs_circuitpython
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 
 MAIN = "main.py"
 PACKAGES = {"lib/ads1299": boards.DRIVER_PACKAGE, "lib/eegcap_fw": boards.FIRMWARE_PACKAGE}

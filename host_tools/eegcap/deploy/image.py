@@ -12,7 +12,8 @@ from typing import TypeVar
 
 from eegcap.deploy import drives
 from eegcap.deploy.chips import EspImage, Uf2Image, has_mcu, image_format
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 from eegcap.usb.ports import find_port
 from eegcap.usb.raw_repl import open_repl
 

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegcap.annotations import GAP, to_annotations
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
 from eegcap.export.filling import hold_across_gaps
 from eegcap.export.names import renamed, unique
 from eegcap.export.written import Written
+from eegcap.extras import import_extra
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Channel, Recording
 from eegcap.sources.limits import chunk_samples

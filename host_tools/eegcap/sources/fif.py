@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegcap.annotations import Annotation, from_annotations
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 from eegcap.recording import Channel, Event, Recording, merge_gaps
 from eegcap.sources import limits
 from eegcap.sources.options import Options

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 from eegcap.recording import Channel, Event, Recording
 from eegcap.sources import limits
 from eegcap.sources.held import HeldRows

@@ -4,7 +4,8 @@ import subprocess
 import sys
 
 from eegcap.boards import board_names, load_board
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 
 # USB vendor ids. Espressif's boards have either their own or a serial bridge's.
 _VENDORS = {

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
-from eegcap.errors import EegcapError, import_extra
+from eegcap.errors import EegcapError
+from eegcap.extras import import_extra
 
 PATIENCE_SECONDS = 20  # of silence; formatting a board's flash at its first boot takes several
 _GREETING_SECONDS = 4

@@ -1,6 +1,6 @@
 """A page in the browser for live caps and recordings. See docs/viewer.md."""
 
-from eegcap.errors import import_extra
+from eegcap.extras import import_extra
 
 for _module in ("aiohttp", "ifaddr", "segno"):
     import_extra(_module, "view")

@@ -145,9 +145,7 @@ def _plotting_library() -> dict[str, Path]:
     for installed in metadata.distributions(name="eegcap"):
         if files := _files_in(Path(str(installed.locate_file("eegcap/view/uplot"))), ""):
             return files
-    raise EegcapError(
-        'the plotting library is not installed: in the eegcap folder, run pip install ".[view]"'
-    )
+    raise EegcapError("the viewer's plotting library is missing: install eegcap again, with pip")
 
 
 def _file_handler(path: Path) -> Handler:
