@@ -10,10 +10,12 @@ import typer
 import eegcap
 from eegcap.cli import commands
 from eegcap.cli.interrupts import exit_on_signals
-from eegcap.cli.terminal import printable
+from eegcap.cli.overview import CommandsByTask
+from eegcap.cli.terminal import note, printable
 from eegcap.errors import EegcapError
 
 app = typer.Typer(
+    cls=CommandsByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -38,10 +40,26 @@ def _eegcap(
     """Record EEG with an ADS1299 cap, and account for every sample. Start with `eegcap demo`."""
 
 
+def _tell_misuse(error: typer.TyperException) -> None:
+    """In one line, as every other mistake is told."""
+    message, context = error.format_message(), getattr(error, "ctx", None)
+    if context and message == context.get_help():  # a group's name alone asks for its help
+        print(message, file=sys.stderr)
+        return
+    command = context.command_path if context else "eegcap"
+    cause = message if message.endswith((".", "?")) else f"{message}."
+    note(f"eegcap: {cause} See `{command} --help`.")
+
+
 def main() -> None:
     exit_on_signals()
     try:
-        app(prog_name="eegcap")
+        sys.exit(app(prog_name="eegcap", standalone_mode=False))
+    except typer.Abort:
+        sys.exit("eegcap: the input ended before an answer: run this in a terminal")
+    except typer.TyperException as error:
+        _tell_misuse(error)
+        sys.exit(error.exit_code)
     except EegcapError as error:
         sys.exit(f"eegcap: {printable(str(error))}")
     except OSError as error:

@@ -77,6 +77,12 @@ def deploy(
 
     with ExitStack() as stack:
         if image:
+            if not Path(image).is_file():
+                site = "circuitpython.org" if runs_circuitpython(constants) else "micropython.org"
+                raise EegcapError(
+                    f"there is no file {image}: download the {constants.TITLE}'s image from "
+                    f"{site}, or leave it out if the board has its runtime"
+                )
             note(f"Flashing {Path(image).name}")
             flash_image(constants, Path(image), port, folder, erase)
             target = _reach_after_flashing(stack, constants, port)

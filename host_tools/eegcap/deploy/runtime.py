@@ -93,7 +93,7 @@ def check_runtime(runtime: Runtime, board: SimpleNamespace) -> None:
     if not has_mcu(runtime.machine, board):
         fitting = [name for name in board_names() if has_mcu(runtime.machine, load_board(name))]
         remedy = f"use --board {' or '.join(fitting)}" if fitting else "add a file to boards/"
-        raise EegcapError(f"this is a {runtime.machine}, not a {board.TITLE}: {remedy}")
+        raise EegcapError(f"this is a {runtime.machine}, not the {board.TITLE}: {remedy}")
     wanted = "CircuitPython" if runs_circuitpython(board) else "MicroPython"
     major, minor = _OLDEST[wanted]
     if runtime.name != wanted or runtime.version < (major, minor):

@@ -74,7 +74,7 @@ def run(
 def show_programme(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None,
 ) -> None:
-    """List the built-in programmes, or check one and print it, as a start for your own."""
+    """List the built-in programmes, or check and print one. Start your own from that."""
     from eegcap.bci.programme_file import PROGRAMMES, programme_text
 
     if name is None:
@@ -115,7 +115,7 @@ def live(
     port: PortOption = 0,
     browser: BrowserOption = True,
 ) -> None:
-    """Decide live from the cap's signal, on screen, on standard output and as LSL markers."""
+    """Decide live from the cap's signal. Decisions go to the page, standard output and LSL."""
     from eegcap.bci.live import Decider
     from eegcap.bci.programme_file import feedback_programme
     from eegcap.cli import bci_sessions
@@ -181,7 +181,7 @@ def train(
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Train a model for one person, and measure it on held-out trials."""
+    """Train a model for one person. It is measured on held-out trials."""
     outputs = [path for path in (model, report) if path]
     for path in outputs:
         check_output(path, overwrite)
@@ -237,7 +237,7 @@ def synth(
     seed: Annotated[int, typer.Option(metavar="N", help="Sets the noise and the order.")] = 0,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Generate a recording of left and right cues, to try training without a head."""
+    """Generate a recording of cues, to try training on."""
     check_saving(out, overwrite)
     recording = bci.synthetic_imagery(
         trials=trials, effect=effect, background=background, seed=seed

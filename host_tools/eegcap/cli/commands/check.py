@@ -112,7 +112,7 @@ def voltage(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Calibrate offset and absolute gain on a known DC voltage."""
+    """Calibrate offset and gain on a known DC voltage."""
     from eegcap.check import calibrate_on_voltage
 
     volts = millivolts / 1e3
@@ -127,7 +127,7 @@ def cmrr(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure common-mode rejection with a signal generator."""
+    """Measure common-mode rejection with a generator."""
     from eegcap.check import measure_cmrr
 
     numbers = _numbers(channels)
@@ -142,7 +142,7 @@ def input_resistance(
     cap: CapOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure input resistance with a DC source and a resistor."""
+    """Measure input resistance with a DC source."""
     from eegcap.check import measure_input_resistance as measure
     from eegcap.check.analysis import parse_ohms
 

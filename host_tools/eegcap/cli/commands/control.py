@@ -148,7 +148,7 @@ def mark(
     cap: CapOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Put a marker in the recording, at the moment this command was given."""
+    """Put a marker in the recording. It gets the moment at which this command was given."""
     given_at = time.monotonic()  # connecting takes seconds
     from eegcap.link import blocking
     from eegcap.link.markers import check_text

@@ -1,5 +1,7 @@
 """`eegcap demo`."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import typer
@@ -11,7 +13,7 @@ app = typer.Typer()
 
 @app.command()
 def demo() -> None:
-    """Record on a virtual cap, through two faults, and end with a BDF file and a picture."""
+    """Record on a virtual cap. It meets two faults, and ends with a BDF file and a picture."""
     from eegcap.demo import FAULTS, SECONDS, run_demo
 
     print(f"Recording {SECONDS} s of generated EEG: the real firmware, on a virtual ESP32-S3.")
@@ -28,4 +30,5 @@ def demo() -> None:
     print(
         f"\n  card image  {result.card}\n  EEG         {result.bdf}\n  picture     {result.picture}"
     )
-    print(f"\nNext, try: eegcap report {result.card} report.html")
+    inactive = not shutil.which("eegcap") and Path(sys.argv[0]).stem == "eegcap"  # `make demo`
+    print(f"\nNext, try: {sys.argv[0] if inactive else 'eegcap'} report {result.card} report.html")

@@ -58,7 +58,7 @@ def export(
         float | None, typer.Option(metavar="HZ", help="For BIDS. Default: as the hum shows.")
     ] = None,
 ) -> None:
-    """Write a recording as BDF+ (raw codes), EDF+, CSV or FIF, or add it to a BIDS dataset."""
+    """Write a recording as BDF+, EDF+, CSV, FIF or BIDS. A BDF holds the raw codes."""
     from eegcap.bids import Dataset
     from eegcap.bids.dataset import is_dataset
     from eegcap.export import SUFFIXES, check_destination, write

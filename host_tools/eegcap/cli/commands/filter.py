@@ -54,7 +54,10 @@ def filter_recording(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Filter a recording. With no filter named, it uses --band auto --mains auto."""
+    """Band-pass, re-reference or remove mains hum.
+
+    With no filter named, it uses --band auto --mains auto.
+    """
     check_saving(out, overwrite, source)
     from eegcap import filters
 

@@ -18,7 +18,7 @@ def info(
     full: Annotated[bool, typer.Option("--full", help="List every gap, marker and event.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """List the recordings in a source, with their gaps and markers."""
+    """List the recordings, with their gaps and markers."""
     from eegcap.summary import describe, summarise
 
     recordings = open_numbered(source, reading).items()

@@ -38,7 +38,7 @@ def record(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Save a cap's samples on this computer, starting a recording if none runs.
+    """Save a cap's samples on this computer. It starts a recording if none runs.
 
     With several caps, each one's log is kept beside OUT, and OUT holds them all, resampled onto
     one timeline.

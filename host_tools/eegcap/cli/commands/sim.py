@@ -28,7 +28,7 @@ _ENDINGS = {
 @group.command()
 @setup_options
 def run(setup: "Setup") -> None:
-    """Boot and record to a card image, on virtual time: the whole input, or else 60 s."""
+    """Record to a card image, on virtual time. It takes the whole input, or else 60 s."""
     from eegcap import sim
 
     if not setup.card:
@@ -65,7 +65,7 @@ def serve(
         float | None, typer.Option(metavar="FRACTION", help="Of notifications, that vanish.")
     ] = None,
 ) -> None:
-    """Serve a cap in real time, with its radio and REPL, until Ctrl-C."""
+    """Serve a cap with its radio and REPL, in real time. It runs until Ctrl-C."""
     import asyncio
     import signal
     from contextlib import suppress

@@ -41,7 +41,10 @@ def stream(
         float, typer.Option(metavar="S", help="How long samples wait for ones the radio missed.")
     ] = 30,
 ) -> None:
-    """Feed caps to other programs until Ctrl-C, starting a recording if none runs."""
+    """Feed caps to other programs, by LSL or as a Cyton.
+
+    It runs until Ctrl-C, and starts a recording if none runs.
+    """
     from eegcap.bridges.serving import check_request
 
     wanted = chosen_caps(caps)

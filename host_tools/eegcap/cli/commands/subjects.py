@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     name="subjects",
-    help="Add, list and find the subjects of a BIDS dataset, and their recordings.",
+    help="Add, list and find the subjects of a BIDS dataset.",
     no_args_is_help=True,
 )
 

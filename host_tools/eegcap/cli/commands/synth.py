@@ -59,7 +59,7 @@ def eeg(
     drift: Drift = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """EEG from a built-in autoregressive model, or one fitted to a recording."""
+    """EEG from an autoregressive model. It is built in, or fitted to a recording."""
     check_saving(out, overwrite, fit)
     from eegcap import synth
 

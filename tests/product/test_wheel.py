@@ -1,0 +1,66 @@
+"""The wheel holds all that the commands need, away from a clone."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from hatchling.builders.wheel import WheelBuilder
+
+import eegcap
+
+ROOT = Path(__file__).parents[2]
+CACHE = "__pycache__"
+PLACES = {
+    "host_tools/eegcap": "eegcap",
+    "lib/ads1299": "ads1299",
+    "firmware/eegcap_fw": "eegcap_fw",
+    "boards": "eegcap/device_files/boards",
+}
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(folder / "site")
+    return folder / "site"
+
+
+def files_in(folder):
+    paths = (path for path in folder.rglob("[!.]*") if path.is_file())
+    return {each.relative_to(folder).as_posix() for each in paths if each.parent.name != CACHE}
+
+
+def test_it_holds_every_source_and_data_file(installed):
+    wanted = {
+        *(f"{there}/{name}" for here, there in PLACES.items() for name in files_in(ROOT / here)),
+        *(f"eegcap/device_files/firmware/{name}" for name in ("main.py", "repl.py")),
+        *(f"eegcap/view/uplot/{name}" for name in ("uplot.iife.min.js", "uplot.min.css")),
+    }
+    assert {name for name in files_in(installed) if ".dist-info/" not in name} == wanted
+
+
+def test_the_demo_runs_from_it_with_no_extra(installed, tmp_path):
+    script = """
+import sys
+extras = "aiohttp mne mpremote mpy_cross pylsl serial sklearn wfdb".split()
+sys.modules.update(dict.fromkeys(extras))
+from eegcap import boards, cli
+for path in boards.MAIN_FILE, boards.BOARDS_FOLDER, boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE:
+    assert path.exists() and path.is_relative_to(sys.argv[1]), path
+sys.argv[1] = "demo"
+cli.main()
+"""
+    subprocess.run(
+        [sys.executable, "-c", script, str(installed.resolve())],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(installed)},
+        check=True,
+    )
+    recording = eegcap.read(tmp_path / "eegcap-demo" / "demo.bdf")
+    assert (recording.samples, len(recording.gaps)) == (7500, 1)
+    assert (tmp_path / "eegcap-demo" / "demo.png").read_bytes().startswith(b"\x89PNG")
