@@ -4,36 +4,20 @@ import math
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from eegcap.annotations import GAP
-from eegcap.edf_format import SIGNAL_FIELDS
 from eegcap.errors import EegcapError, require_range
 from eegcap.group.interpolation import Floats, values_at
 from eegcap.group.placement import Placement
+from eegcap.group.selection import PlacedCap, Source, select
 from eegcap.recording import Channel, Event, Gap, Recording, merge_gaps
-from eegcap.sources import read_all
 
-Source = str | os.PathLike[str] | Recording | Sequence[Recording]
-
-_BREAK_SECONDS = 600  # with no cap recording, after which another session begins
 _SAME_MARKER_SECONDS = 0.02  # `view` and `stream` put one marker on every cap
 _ROUNDING = 1e-3  # of a sample
-
-
-@dataclass
-class _Cap:
-    name: str
-    placements: list[Placement]  # oldest first
-    label: str = ""  # leads its channels' names
-
-    @property
-    def channels(self) -> Sequence[Channel]:
-        return max((each.recording.channels for each in self.placements), key=len)
 
 
 class _Grid(NamedTuple):
@@ -72,13 +56,7 @@ def merge(
     if seconds is not None:
         require_range("the time to merge", seconds, 0.01, 1e8, "s")
     warnings: list[str] = []
-    caps = [_open(source, warnings) for source in sources]
-    _refuse_repeats(caps)
-    wanted = start.timestamp() if start else None
-    begins, ends = _span(caps, overlap, wanted, seconds, warnings)
-    for cap in caps:
-        _keep_within(cap, begins, ends, warnings)
-    _label(caps)
+    caps, begins, ends = select(sources, overlap, start, seconds, warnings)
 
     rate = max(each.recording.rate for cap in caps for each in cap.placements)
     samples = math.floor((ends - begins) * rate + _ROUNDING) + 1
@@ -118,7 +96,7 @@ def missing_samples(merged: Recording) -> int:
 class _Track:
     """One cap on the merged timeline."""
 
-    def __init__(self, cap: _Cap, grid: _Grid) -> None:
+    def __init__(self, cap: PlacedCap, grid: _Grid) -> None:
         self.cap, self._grid = cap, grid
         self.runs: list[_Run] = []
         for placement in cap.placements:
@@ -214,107 +192,3 @@ def _complement(spans: Sequence[Gap], samples: int) -> list[Gap]:
     firsts = [0, *(first + count for first, count in spans)]
     stops = [*(first for first, _ in spans), samples]
     return [Gap(a, b - a) for a, b in zip(firsts, stops, strict=True) if b > a]
-
-
-def _open(source: Source, warnings: list[str]) -> _Cap:
-    if isinstance(source, str | os.PathLike):
-        source = read_all(source)
-    recordings = [source] if isinstance(source, Recording) else list(source)
-    if not recordings:
-        raise EegcapError("one of the sources is empty: pass at least one recording a cap")
-    name = str(recordings[-1].metadata.get("name") or recordings[-1].name)
-    recordings = [each for each in recordings if each.samples]
-    placements = [Placement(each) for each in recordings if each.start]
-    if not placements:
-        raise EegcapError(
-            f"{name} holds no samples of known time, so it can't be merged: next time, "
-            "connect to each cap while it records, even only with `eegcap status`"
-        )
-    if undated := [each.name for each in recordings if not each.start]:
-        warnings.append(f"{name}: left out, since it never met a computer: {', '.join(undated)}.")
-    return _Cap(name, sorted(placements, key=lambda each: each.begins))
-
-
-def _refuse_repeats(caps: Sequence[_Cap]) -> None:
-    seen: set[object] = set()
-    for cap in caps:
-        ids = {each.recording.metadata.get("recording_id") for each in cap.placements} - {None}
-        if ids & seen:
-            raise EegcapError(f"two sources hold the same recording of {cap.name}: give it once")
-        seen |= ids
-
-
-def _span(
-    caps: Sequence[_Cap],
-    overlap: bool,
-    start: float | None,
-    seconds: float | None,
-    warnings: list[str],
-) -> tuple[float, float]:
-    """The Unix times of the first sample and of the last that there could be."""
-    sessions = _sessions(caps)
-    if start is None:
-        shared = [each for each in sessions if all(_within(cap, *each) for cap in caps)]
-        if not shared:
-            spans = [f"{cap.name} last began at {_utc(cap.placements[-1].begins)}" for cap in caps]
-            raise EegcapError(
-                f"the caps did not record at the same time ({', '.join(spans)}): check the sources"
-            )
-        begins, ends = shared[-1]
-        if earlier := [_utc(each[0]) for each in shared[:-1]]:
-            warnings.append(
-                "This is the newest session. For another, pass --start with its time: "
-                f"{', '.join(earlier)}."
-            )
-    else:
-        later = [each for each in sessions if each[1] >= start]
-        if not later:
-            raise EegcapError(f"the recordings end at {_utc(sessions[-1][1])}: start before that")
-        begins = max(start, later[0][0])
-        ends = later[-1 if seconds else 0][1]
-    if overlap and all(inside := [_within(cap, begins, ends) for cap in caps]):
-        begins = max(begins, *(each[0].begins for each in inside))
-        ends = min(ends, *(each[-1].ends for each in inside))
-        if ends <= begins:
-            raise EegcapError("the caps never all recorded at once: leave out --overlap")
-    return begins, min(ends, begins + seconds) if seconds else ends
-
-
-def _sessions(caps: Sequence[_Cap]) -> list[tuple[float, float]]:
-    sessions: list[tuple[float, float]] = []
-    for begins, ends in sorted((each.begins, each.ends) for cap in caps for each in cap.placements):
-        if sessions and begins <= sessions[-1][1] + _BREAK_SECONDS:
-            sessions[-1] = sessions[-1][0], max(sessions[-1][1], ends)
-        else:
-            sessions.append((begins, ends))
-    return sessions
-
-
-def _within(cap: _Cap, begins: float, ends: float) -> list[Placement]:
-    return [each for each in cap.placements if each.begins <= ends and each.ends >= begins]
-
-
-def _keep_within(cap: _Cap, begins: float, ends: float, warnings: list[str]) -> None:
-    """A cap with nothing in the span keeps its channels, as one gap."""
-    inside = _within(cap, begins, ends)
-    warnings += [f"{cap.name}: {text}" for each in inside for text in each.recording.warnings]
-    cap.placements = inside or cap.placements[-1:]
-
-
-def _label(caps: Sequence[_Cap]) -> None:
-    """By name, if the channels' names then differ and fit a BDF. Otherwise by number."""
-    labels = [cap.name.removeprefix("eegcap-") for cap in caps]
-    longest = max(
-        len(f"{label}-{channel.name}")
-        for label, cap in zip(labels, caps, strict=True)
-        for channel in cap.channels
-    )
-    plain = all(label and label.isascii() and label.isprintable() for label in labels)
-    if not plain or len(set(labels)) < len(labels) or longest > SIGNAL_FIELDS["label"]:
-        labels = [f"cap{number}" for number in range(1, len(caps) + 1)]
-    for cap, label in zip(caps, labels, strict=True):
-        cap.label = label
-
-
-def _utc(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%SZ}"
