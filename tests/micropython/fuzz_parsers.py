@@ -7,6 +7,7 @@ import io
 import struct
 import sys
 
+import micropython
 from eegcap_fw.link import Link
 from eegcap_fw.link.session import _Hmac
 from eegcap_fw.settings_store import SettingsStore
@@ -64,7 +65,8 @@ def serve_with_a_case(link):
         if line:
             try_case(link._cap, line[0], bytes.fromhex(line[1:]))
     gc.collect()
-    print("heap", gc.mem_alloc())
+    print("heap", gc.mem_alloc(), end=" ")
+    micropython.qstr_info()
     if not line:
         world.inject("ctrl-c", None)
 

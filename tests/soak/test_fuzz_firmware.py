@@ -2,9 +2,12 @@
 
 import json
 import random
+import re
 import struct
 from collections import Counter
 from pathlib import Path
+
+import numpy as np
 
 import eegcap
 from support.virtual_cap import eeg, events, run_with_prelude
@@ -81,8 +84,8 @@ def mangled(dice, data):
     return bytes(data)
 
 
-def case(dice):
-    kind = dice.choice("SSSRFF")
+def case(dice, kinds):
+    kind = dice.choice(kinds)
     document = with_an_odd_value(dice, dice.choice(COMMANDS))
     data = json.dumps(document).encode()
     if dice.random() < 0.3:
@@ -96,22 +99,35 @@ def case(dice):
     return kind + data.hex()
 
 
-def test_no_command_or_settings_file_crashes_hangs_or_leaks(size, tmp_path):
-    dice, count = random.Random(0), size(600, 30_000)
-    (tmp_path / "cases.txt").write_text("\n".join(case(dice) for _ in range(count)) + "\n")
+def fuzz(folder, kinds, count):
+    """Each outcome's count, and how much the heap and its pool of interned strings grew."""
+    dice = random.Random(0)
+    (folder / "cases.txt").write_text("\n".join(case(dice, kinds) for _ in range(count)) + "\n")
     prelude = SCRIPT.read_text().replace('"/cases.txt"', '"/../cases.txt"')
-    run = run_with_prelude(tmp_path, prelude, input=eeg(10), repeat=True, seconds=count)
+    run = run_with_prelude(folder, prelude, input=eeg(10), repeat=True, seconds=count)
 
     assert "goes on after" not in run.console
+    recordings = eegcap.read_all(folder / "card.img")
+    assert not any(each.gaps or events(each, "error") for each in recordings)
     lines = [line.split() for line in run.console.splitlines()]
     replies = [bytes.fromhex(line[1]) for line in lines if line[0] == "reply"]
     outcomes = Counter(json.loads(each.decode(errors="replace")).get("error") for each in replies)
     outcomes.update(" ".join(line[1:]) for line in lines if line[0] == "settings")
-    expected = {None, "denied", "malformed", "unknown", "refused", "card True", "defaults False"}
-    assert (set(outcomes), outcomes.total()) == (expected, count)
-    heap = [int(line[1]) for line in lines if line[0] == "heap"]
-    growth = min(heap[-20:]) - min(heap[20:40])
-    assert growth < 20_000
-    recordings = eegcap.read_all(tmp_path / "card.img")
-    assert not any(each.gaps or events(each, "error") for each in recordings)
-    print(f"\n{count} cases: {dict(outcomes)}; the heap grew by {growth} bytes")
+    assert outcomes.total() == count
+    sizes = np.array(re.findall(r"^heap (\d+) .*n_total_bytes=(\d+)", run.console, re.M), int)
+    heap, pool = sizes[-20:].min(axis=0) - sizes[20:40].min(axis=0)
+    print(f"\n{count} cases: {dict(outcomes)}; the heap grew by {heap} bytes, {pool} of it strings")
+    return set(outcomes), heap, pool
+
+
+def test_no_command_crashes_hangs_or_leaks(size, tmp_path):
+    outcomes, heap, pool = fuzz(tmp_path, "SSSR", size(600, 20_000))
+    assert outcomes == {None, "denied", "malformed", "unknown", "refused"}
+    assert heap < 20_000 and pool < 1000
+
+
+def test_no_settings_file_crashes_hangs_or_leaks(size, tmp_path):
+    outcomes, heap, pool = fuzz(tmp_path, "F", size(300, 10_000))
+    assert outcomes == {"card True", "defaults False"}
+    # MicroPython interns each character that it meets. A board reads one file a boot, not all.
+    assert heap - pool < 20_000

@@ -56,11 +56,11 @@ class Commands:
         self._marker_samples: list[int] = []
 
     def obey(self, command: "Document", counter: int) -> "Document":
-        operation = getattr(self, "_op_" + _field(command, "op", str)[:16], None)
-        if operation is None:
+        method = "_op_" + _field(command, "op", str)[:16]
+        if method not in dir(Commands):  # `getattr` would keep each unknown name for good
             raise _Unknown("this firmware has no such op: install the host's version on the cap")
         command["counter"] = counter
-        return operation(command) or {}
+        return getattr(self, method)(command) or {}
 
     def _op_status(self, _: "Document") -> "Document":
         return self._cap.status()
