@@ -42,12 +42,12 @@ class Recorder:
         self.serial = self.rate = self.lost_frames = self.starts = 0
         self.unbroken = 0  # good frames in a row that end the log, up to _TIMED_FRAMES
         self.last_ticks = 0  # of the log's last sample
-        self._timed = False  # `last_ticks` is known
-        self._period_us = self._slack_us = self._slice = 0
+        self._placed = False  # the first frames since START have been timed
+        self._period_us = self._longest_us = self._slice = 0
         self.converting = False
         self._first_sector = self._start_us = self._retry_at = 0
         self._silent_since: int | None = None
-        bind(self, "pack watch_chip _overdue")
+        bind(self, "pack watch_chip")
 
     def prepare(self) -> None:
         """Build the ring and the writer, once the chips are known."""
@@ -63,12 +63,11 @@ class Recorder:
         self.rate = rate
         self.serial = self.serial % 255 + 1
         self.lost_frames = 0
-        self._timed = False
         self._period_us = 1_000_000 // rate
         # Frames a call of viper, where no scheduled handler runs: well under a period's work.
         self._slice = max(1, min(_MOST_SLICE_FRAMES, 64_000 // (rate * len(gains))))
         # A read is less than a period late, or it would have been of the next frame.
-        self._slack_us = self._period_us * 3 // 2 + (1000 if self._port.polled else 0)
+        self._longest_us = self._period_us * 5 // 2 + (1000 if self._port.polled else 0)
         recording_id = os.urandom(fmt.RECORDING_ID_BYTES)
         self.writer.begin_recording(recording_id, rate, gains)
         self.id, self._retry_at = recording_id, self._uptime.ticks
@@ -115,35 +114,53 @@ class Recorder:
 
     def pack(self) -> None:
         """Empty the ring. Safe inside a card write."""
-        ring, writer = self.ring, self.writer
+        ring = self.ring
         state = ring.state
         self._poll()
         waiting = state[HEAD] - state[TAIL] & SLOTS - 1
+        if waiting and not self._placed:
+            self._place(waiting)
         while waiting > 0:
             slot = state[TAIL]
-            count = ring.plain_run(self._slice, writer.status)
-            if count and self._overdue(slot + count - 1, count):
-                count = 0 if self._overdue(slot, 1) else 1
+            count = ring.plain_run(
+                self._slice, self.writer.status, self.last_ticks, self._longest_us
+            )
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
-                count = writer.add_frames(slot, count)
+                count = self.writer.add_frames(slot, count)
                 state[TAIL] = slot + count & SLOTS - 1
                 if count:
                     self.last_ticks = ring.ticks[slot + count - 1]
                     if self.unbroken < _TIMED_FRAMES:
                         self.unbroken = min(self.unbroken + count, _TIMED_FRAMES)
-                        self._timed = True
                     self._silent_since = None
             else:
                 count = self._explain(slot)
             waiting -= count
             self._poll()
 
+    def _place(self, waiting: int) -> None:
+        """Time the first frames since START. After a restart, log those that came before them."""
+        ring, slot = self.ring, self.ring.state[TAIL]
+        self._placed = True
+        if not self._clock.known:
+            self.last_ticks = ring.ticks[slot] - self._period_us * ring.steps[slot] & TICKS
+            return
+        edges, late_us = 0, TICKS
+        for index in range(slot, slot + min(waiting, _TIMED_FRAMES)):
+            edges += ring.steps[index & SLOTS - 1]
+            passed_us = elapsed(ring.ticks[index & SLOTS - 1], self.last_ticks)
+            late_us = min(late_us, passed_us - edges * self._period_us)  # a read is never early
+        missed = (late_us + self._period_us // 2) // self._period_us
+        if missed > 0:
+            self._add_gap(missed, fmt.GAP_CHIP)
+            self.last_ticks = self.last_ticks + missed * self._period_us & TICKS
+
     def _overdue(self, slot: int, edges: int) -> bool:
         """Whether more time has passed before this frame than the edges can account for."""
-        due_us = edges * self._period_us
-        passed_us = self.ring.ticks[slot] - self.last_ticks & TICKS
-        return due_us + (due_us >> 5) + self._slack_us < passed_us < TICKS >> 1 and self._timed
+        more_us = (edges - 1) * self._period_us
+        passed_us = elapsed(self.ring.ticks[slot], self.last_ticks)
+        return passed_us > self._longest_us + more_us + (more_us >> 5)
 
     def _explain(self, slot: int) -> int:
         """Log what sets this frame apart from the last. Returns 1 if that disposes of it."""
@@ -211,6 +228,7 @@ class Recorder:
             if not self._clock.known:
                 self._fix_clock()
             if self._frontend.fault and self.unbroken:
+                self._fix_clock()
                 self._frontend.fault = None
                 self.note("chip", text="the ADS1299 is back; the gap's length is by the clock")
         elif elapsed(now, self._silent_since) > _SILENCE_US:
@@ -252,10 +270,11 @@ class Recorder:
         self.ring.unlock()
         self._start_us = min(ended - began, 2000)
         self._uptime.update(self._port.ticks_us())  # the chip's silence counts from here
-        self._silent_since = None
+        self._silent_since, self._placed = None, False
         self.converting = True
         self.starts += 1
         if clock.known:
+            clock.restarted()
             first = clock.sample_at(ended) + _SETTLING_PERIODS
             self._lose_until(first)
             self.last_ticks = self._uptime.ticks + small(

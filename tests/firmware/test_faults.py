@@ -192,3 +192,13 @@ async def test_listing_many_files_costs_the_recording_nothing(tmp_path):
     async with connected(card=card, board="feather_nrf52840") as (_, cap):
         assert len(await cap.files()) == 61
     assert not eegcap.read(card).gaps
+
+
+@pytest.mark.parametrize(("board", "rate"), [("esp32s3", 1000), ("feather_nrf52840", 250)])
+def test_small_errors_of_many_restarts_do_not_add_up(board, rate, tmp_path):
+    source = eeg(18, rate)
+    faults = [f"chip-reset@{4 + 1.1 * number:.1f}" for number in range(12)]
+    setup = {"board": board, "rate": rate, "faults": faults, "clock_error": -0.002}
+    _, recording = record(tmp_path, input=source, **setup)
+    assert len(recording.gaps) == 12
+    assert_promise_kept(recording, source)

@@ -14,6 +14,7 @@ from ..frame_ring import (
 )
 from ..packing.stored_packer import SLACK_BYTES, Packer  # noqa: F401
 from ..sd_card.crc_bytecode import copy_sector  # noqa: F401
+from ..timebase import TICKS
 from . import crc_table
 
 TYPE_CHECKING = False
@@ -58,14 +59,16 @@ class Ring(FrameRing):
                 state[LAST_EDGE] = edge
                 state[HEAD] = following
 
-    def plain_run(self, most: int, status: bytearray) -> int:
-        """How many frames wait in a row in memory, follow no gap and have this status."""
+    def plain_run(self, most: int, status: bytearray, ticks: int, longest_us: int) -> int:
+        """As the viper kernel's."""
         frames, slot = self.frames, self.state[TAIL]
         most = min(most, self.waiting(), SLOTS - slot)
         at = slot * self.stride
         for count in range(most):
-            if self.steps[slot + count] != 1:
+            passed_us = self.ticks[slot + count] - ticks & TICKS
+            if self.steps[slot + count] != 1 or longest_us < passed_us < TICKS >> 1:
                 return count
+            ticks = self.ticks[slot + count]
             for index in range(0, len(status), 3):
                 if (
                     frames[at + 1] != status[index]

@@ -24,6 +24,7 @@ _CHIPS = const(6)
 _CHIP_BYTES = const(7)
 _STEPS = const(8)
 _TICKS = const(136)
+_TICKS_MASK = const(0x1FFFFFFF)
 
 _CRC_TABLE = crc_table()
 
@@ -66,8 +67,11 @@ class Ring(FrameRing):
         state[_LOCKED] = 0
 
     @micropython.viper
-    def plain_run(self, most: int, status: ptr8) -> int:
-        """How many frames wait in a row in memory, follow no gap and have this status."""
+    def plain_run(self, most: int, status: ptr8, ticks: int, longest_us: int) -> int:
+        """How many frames wait in a row in memory, with this status and no gap.
+
+        Each must be read within `longest_us` of the last, the first of them of `ticks`.
+        """
         state = ptr32(self.state)
         slot = state[_TAIL]
         frame = ptr8(int(ptr8(self.frames)) + slot * state[_CHIPS] * state[_CHIP_BYTES])
@@ -76,6 +80,10 @@ class Ring(FrameRing):
         while count < most and slot != state[_HEAD] and slot <= _SLOT_MASK:
             if state[_STEPS + slot] != 1:
                 break
+            at = state[_TICKS + slot] - ticks & _TICKS_MASK
+            if at > longest_us and at < _TICKS_MASK >> 1:
+                break
+            ticks = state[_TICKS + slot]
             at = 0
             while at < status_bytes:
                 if frame[1] ^ status[at] | frame[2] ^ status[at + 1] | frame[3] ^ status[at + 2]:
