@@ -114,15 +114,14 @@ class Recorder:
 
     def pack(self) -> None:
         """Empty the ring. Safe inside a card write."""
-        ring = self.ring
-        state = ring.state
+        state = self.ring.state
         self._poll()
         waiting = state[HEAD] - state[TAIL] & SLOTS - 1
         if waiting and not self._placed:
             self._place(waiting)
         while waiting > 0:
             slot = state[TAIL]
-            count = ring.plain_run(
+            count = self.ring.plain_run(
                 self._slice, self.writer.status, self.last_ticks, self._longest_us
             )
             if count:
@@ -130,7 +129,7 @@ class Recorder:
                 count = self.writer.add_frames(slot, count)
                 state[TAIL] = slot + count & SLOTS - 1
                 if count:
-                    self.last_ticks = ring.ticks[slot + count - 1]
+                    self.last_ticks = self.ring.ticks[slot + count - 1]
                     if self.unbroken < _TIMED_FRAMES:
                         self.unbroken = min(self.unbroken + count, _TIMED_FRAMES)
                     self._silent_since = None
