@@ -145,15 +145,15 @@ class Recorder:
         if not self._clock.known:
             self.last_ticks = ring.ticks[slot] - self._period_us * ring.steps[slot] & TICKS
             return
-        edges, late_us = 0, TICKS
+        edges, late_us, period_ns = 0, TICKS, self._clock.period_ns
         for index in range(slot, slot + min(waiting, _TIMED_FRAMES)):
             edges += ring.steps[index & SLOTS - 1]
             passed_us = elapsed(ring.ticks[index & SLOTS - 1], self.last_ticks)
-            late_us = min(late_us, passed_us - edges * self._period_us)  # a read is never early
-        missed = (late_us + self._period_us // 2) // self._period_us
+            late_us = min(late_us, passed_us - edges * period_ns // 1000)  # a read is never early
+        missed = small((late_us * 1000 + period_ns // 2) // period_ns)
         if missed > 0:
             self._add_gap(missed, fmt.GAP_CHIP)
-            self.last_ticks = self.last_ticks + missed * self._period_us & TICKS
+            self.last_ticks = self.last_ticks + small(missed * period_ns // 1000) & TICKS
 
     def _overdue(self, slot: int, edges: int) -> bool:
         """Whether more time has passed before this frame than the edges can account for."""
