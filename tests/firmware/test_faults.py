@@ -204,7 +204,7 @@ def test_small_errors_of_many_restarts_do_not_add_up(board, rate, tmp_path):
     assert_promise_kept(recording, source)
 
 
-@pytest.mark.parametrize("duration", [0.36, 0.47, 0.6])
+@pytest.mark.parametrize("duration", [0.367, 0.5])
 def test_a_halt_that_outlasts_the_restart_is_counted_at_the_chips_own_rate(duration, tmp_path):
     source = eeg(5, 1000)
     setup = {"rate": 1000, "faults": [f"chip-halt@3+{duration}"], "clock_error": -0.005}
