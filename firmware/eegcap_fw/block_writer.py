@@ -187,7 +187,7 @@ class BlockWriter:
             )
         else:
             self._uptime.store_at(block, fmt.DEVICE_TIME_AT, ticks)
-        self._due = ticks + self._block_ms * 1000
+        self._due = (ticks & TICKS) + self._block_ms * 1000  # masked, to stay a small integer
         self._flags = 0
         self._position = self.packer.begin(self._header_bytes)
         if self.status != self._idle_status:

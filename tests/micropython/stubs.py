@@ -48,6 +48,7 @@ _NOTIFY = const(3)
 _AWOKE = const(4)
 _SET_PERIOD = const(100)  # this and later events are not bluetooth's
 _WEIGH = const(101)
+_WRAP_AFTER_US = const(20_000_000)  # just before it, ticks are at the edge of a small integer
 
 HEAD = uctypes.bytearray_at(_STATE, 4 * _EDGES)
 EVENT = uctypes.bytearray_at(_STATE + 4 * _EVENT, 12)
@@ -62,7 +63,7 @@ def ticks_us() -> int:
     state[_LOOKS] += 1
     if state[_LOOKS] > 100:  # the firmware is waiting in a loop
         state[_NOW] += 100
-    return state[_NOW]
+    return state[_NOW] - _WRAP_AFTER_US & 0x3FFFFFFF
 
 
 @micropython.viper
