@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from eegcap import Channel, Event, Gap, Recording, log
 from eegcap.link import LiveEvent, Lost, Samples, Segment, SegmentEnd
-from eegcap.link.assembly import Assembly
-from eegcap.link.card_files import stretches_of_boot
-from eegcap.link.ordering import TOO_LATE, Ordering
+from eegcap.link.control.card_files import stretches_of_boot
 from eegcap.link.ranges import Ranges
-from eegcap.link.timeline import Timeline
+from eegcap.link.stream.blocks_to_items import ItemMaker
+from eegcap.link.stream.bytes_to_blocks import BlockBuilder
+from eegcap.link.stream.items_in_order import TOO_LATE, ItemSorter
 from eegcap.log.blocks import Header, block_size
 from eegcap.sim.virtual_time import run_in_virtual_time
 
@@ -63,7 +63,7 @@ def lost_samples(items):
 def test_pieces_in_any_order_and_repeated_give_each_sample_once(log_bytes, seed, size, card):
     items, pieces = [], cut_up(log_bytes, size) + cut_up(log_bytes, 99)[::3]
     random.Random(seed).shuffle(pieces)
-    assembly = Assembly(0, Timeline({}, items.append))
+    assembly = BlockBuilder(0, ItemMaker({}, items.append))
     for piece in pieces:
         assembly.add(*piece, Header.parse(log_bytes).recording_id if card else None)
     assert not assembly.holes()
@@ -81,9 +81,9 @@ def test_pieces_in_any_order_and_repeated_give_each_sample_once(log_bytes, seed,
 def test_what_is_given_up_becomes_a_gap_in_an_ordered_stream(log_bytes, seed, share):
     async def main():
         items, chance = [], random.Random(seed)
-        ordering = Ordering(items.append, None)
-        timeline = Timeline({}, ordering.add, ordering.on_turn)
-        assembly = Assembly(0, timeline)
+        ordering = ItemSorter(items.append, None)
+        timeline = ItemMaker({}, ordering.add, ordering.on_turn)
+        assembly = BlockBuilder(0, timeline)
         first, *pieces = cut_up(log_bytes, 240)
         chance.shuffle(pieces)
         for piece in [first, *pieces]:
@@ -103,7 +103,7 @@ def test_what_is_given_up_becomes_a_gap_in_an_ordered_stream(log_bytes, seed, sh
 
 def test_samples_come_before_their_block_is_whole(log_bytes):
     items = []
-    assembly = Assembly(0, Timeline({}, items.append))
+    assembly = BlockBuilder(0, ItemMaker({}, items.append))
     assembly.add(0, log_bytes[: block_size(log_bytes) - 600])
     assert sum(each.count for each in items if isinstance(each, Samples)) >= 63
 
@@ -112,7 +112,7 @@ def test_a_block_that_is_bad_on_the_card_gives_no_sample(log_bytes):
     items, data = [], bytearray(log_bytes)
     second = block_size(log_bytes)
     data[second + 100] ^= 1
-    assembly = Assembly(0, Timeline({}, items.append))
+    assembly = BlockBuilder(0, ItemMaker({}, items.append))
     for piece in cut_up(bytes(data), 240):
         assembly.add(*piece, Header.parse(log_bytes).recording_id)
     assert lost_samples(items) == {*second_block(log_bytes), *range(400, 407)}
@@ -120,15 +120,15 @@ def test_a_block_that_is_bad_on_the_card_gives_no_sample(log_bytes):
 
 def test_stale_blocks_in_a_file_are_not_taken_for_its_own(log_bytes):
     items = []
-    Assembly(0, Timeline({}, items.append)).add(0, log_bytes, "0" * 12)
+    BlockBuilder(0, ItemMaker({}, items.append)).add(0, log_bytes, "0" * 12)
     assert items == []
 
 
 def test_max_wait_gives_up_on_a_hole_and_drops_it_when_it_comes(log_bytes):
     async def main():
         items = []
-        ordering = Ordering(items.append, 2)
-        assembly = Assembly(0, Timeline({}, ordering.add, ordering.on_turn))
+        ordering = ItemSorter(items.append, 2)
+        assembly = BlockBuilder(0, ItemMaker({}, ordering.add, ordering.on_turn))
         start = block_size(log_bytes)
         stop = start + block_size(log_bytes, start)
         assembly.add(0, log_bytes[:start])

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from eegcap.link.clock_fit import DeviceClock, SampleClock
+from eegcap.link.control.clock_fit import DeviceClock, SampleClock
 
 INTERVAL = 0.03
 

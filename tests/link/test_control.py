@@ -8,9 +8,12 @@ import pytest
 import eegcap
 from eegcap import EegcapError, cards, link
 from eegcap.boards import board_names, load_board
-from eegcap.link import LinkError, RefusedError, discovery, keys, wire
-from eegcap.link.connection import Connection
+from eegcap.link import LinkError, RefusedError, keys
 from eegcap.link.errors import ConnectionLost
+from eegcap.link.protocol import wire
+from eegcap.link.protocol.direct import DirectConnection
+from eegcap.link.transports import discovery
+from eegcap.link.transports.bluetooth import BluetoothTransport
 from eegcap.sim import Setup, serve
 from eegcap_fw import protocol
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
@@ -139,11 +142,11 @@ async def test_pull_reports_damage_on_the_card_and_drops_another_files_part(card
     assert pulled.path.read_bytes() == damaged
 
 
-class Tap(Connection):
+class Tap(DirectConnection):
     """A connection that can also send bytes as they are."""
 
     def __init__(self, address):
-        super().__init__(address, 10, lambda reply: None)
+        super().__init__(BluetoothTransport(address, 10))
 
     def signed(self, document, key=None):
         self._counter += 1
@@ -159,7 +162,7 @@ class Tap(Connection):
                     ended.set()
 
         self._on_reply_piece = collect
-        self.transport.send_command(command, confirmed=True)
+        self.flow.send_command(command, confirmed=True)
         assert await self.wait(ended, 5)
         del self._on_reply_piece
         with pytest.raises(RefusedError) as refused:
@@ -176,16 +179,16 @@ async def test_bad_keys_and_commands_are_refused_while_recording_goes_on(board, 
                 pass
 
         tap = Tap(sim.address)
-        await tap.transport.open()
+        await tap.flow.open()
         hello, nonce = await tap._say_hello()
         proof = wire.digest(sim.key, protocol.HOST_PROOF + nonce + bytes.fromhex(hello["nonce"]))
-        tap.transport.credit_step = hello["credit_step"]
+        tap.flow.credit_step = hello["credit_step"]
         await tap.request("auth", proof=proof.hex())
         await tap.request("hello", nonce=nonce.hex())
         assert await tap.refusal(tap.signed({"op": "auth", "proof": proof.hex()})) == "denied"
         for op in ("stop", "stream", "ls", "status"):
             assert await tap.refusal(tap.signed({"op": op, "on": True})) == "denied"
-        await tap.transport.close()
+        await tap.close()
 
         tap = Tap(sim.address)
         await tap.open(sim.key)
@@ -204,7 +207,7 @@ async def test_bad_keys_and_commands_are_refused_while_recording_goes_on(board, 
                 command = tap.signed({"op": op, "file": name, "sector": 0, "ranges": [[0, 99]]})
                 assert await tap.refusal(command) == "malformed"
         assert (await tap.request("status"))["lost_frames"] == 0
-        await tap.transport.close()
+        await tap.close()
     assert len(eegcap.read_all(card)) == 2
     assert_undisturbed(card)
 
@@ -213,14 +216,14 @@ async def test_bad_keys_and_commands_are_refused_while_recording_goes_on(board, 
 async def test_a_stranger_hears_nothing_and_cannot_hold_the_connection():
     async with serve(Setup(input=EEG)) as sim:
         stranger, began = Tap(sim.address), now()
-        await stranger.transport.open()
+        await stranger.flow.open()
         with pytest.raises(ConnectionLost):
             while True:
                 stranger.ping()
                 await stranger.sleep(0.5)
         assert now() - began < protocol.STRANGER_SECONDS + 1
         assert (await sim.report())["radio"]["notifications"] == 0
-        await stranger.transport.close()
+        await stranger.close()
         async with link.connect(sim.address) as cap:
             await asyncio.sleep(protocol.SILENCE_SECONDS + 5)  # an idle owner stays
             assert cap.connected and (await sim.report())["radio"]["connections"] == 2

@@ -10,7 +10,7 @@ import pytest
 import eegcap
 from eegcap import EegcapError
 from eegcap.link import LinkState, Lost, Samples, Segment, SegmentEnd
-from eegcap.link.journal import Journal
+from eegcap.link.saving.journal import Journal
 from eegcap.sim import Fault
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
 

@@ -12,8 +12,9 @@ from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakError, BleakGATTProtocolError
 
 from eegcap import sim
-from eegcap.sim.radio import bleak_options, scan_options
-from eegcap.sim.radio.addresses import running_addresses
+from eegcap.link.transports.virtual import scan_options
+from eegcap.link.transports.virtual.addresses import running_addresses
+from eegcap.sim.radio import bleak_options
 from support.caps import generated_eeg, now, virtual_time
 
 PROBE = Path(__file__).resolve().parents[1] / "micropython" / "radio_probe.py"

@@ -13,8 +13,8 @@ import pytest
 import eegcap
 from eegcap import EegcapError, link, sim
 from eegcap.link import blocking, keys
+from eegcap.link.transports.virtual.addresses import running_addresses
 from eegcap.sim.radio import bleak_options
-from eegcap.sim.radio.addresses import running_addresses
 from support.caps import assert_same_codes, connected, generated_eeg, virtual_time
 
 SHORT = sim.Setup(input=generated_eeg(2))

@@ -17,7 +17,7 @@ import numpy as np
 
 from eegcap import cards
 from eegcap.deploy import build
-from eegcap.link import wire
+from eegcap.link.protocol import wire
 from eegcap.sim.device.card import Card
 from eegcap.sim.device.chip import Chip
 from eegcap.sim.device.clock import Clock

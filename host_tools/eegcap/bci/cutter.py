@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegcap.bci.features import Array
-from eegcap.link.items import Item, Lost, Samples, Segment, SegmentEnd
+from eegcap.link.stream.items import Item, Lost, Samples, Segment, SegmentEnd
 
 PATIENCE_SECONDS = 60  # how long a trial waits for samples that the radio missed
 

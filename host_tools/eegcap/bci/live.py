@@ -17,7 +17,7 @@ from eegcap.bci.cutter import LiveTrial, TrialCutter
 from eegcap.bci.model import Model
 from eegcap.bci.trials import ABORT_MARKER, FAULTS, PAUSE_MARKER, Fault, find_fault
 from eegcap.errors import EegcapError, require_range
-from eegcap.link.items import Item, LiveEvent, Samples, Segment
+from eegcap.link.stream.items import Item, LiveEvent, Samples, Segment
 
 if TYPE_CHECKING:
     from eegcap.link import Cap

@@ -10,7 +10,7 @@ from eegcap.bci.features import LEAD_SECONDS, Array, FeatureBank
 from eegcap.bci.programme import Programme
 from eegcap.bci.trials import find_fault
 from eegcap.filters import LiveFilter
-from eegcap.link.items import Item, LiveEvent, Segment
+from eegcap.link.stream.items import Item, LiveEvent, Segment
 from eegcap.recording import Event
 
 TRACE_SECONDS = 10

@@ -13,7 +13,7 @@ from eegcap.errors import EegcapError
 from eegcap.export.names import unique
 from eegcap.group.merging import merge, missing_samples
 from eegcap.group.placement import Placement
-from eegcap.link.journal import LOG_SUFFIX, check_request
+from eegcap.link.saving.journal import LOG_SUFFIX, check_request
 from eegcap.output import Progress, check_output, no_progress
 
 _TICK_SECONDS = 0.1

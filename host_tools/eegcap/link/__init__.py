@@ -6,18 +6,9 @@ from eegcap.lazy import lazy_names
 
 if TYPE_CHECKING:
     from eegcap.link.cap import Cap, connect
-    from eegcap.link.clock_fit import ClockFit
-    from eegcap.link.discovery import FoundCap, scan
+    from eegcap.link.control.clock_fit import ClockFit
+    from eegcap.link.control.settings import parse_settings
     from eegcap.link.errors import LinkError, RefusedError
-    from eegcap.link.items import (
-        Item,
-        LinkState,
-        LiveEvent,
-        Lost,
-        Samples,
-        Segment,
-        SegmentEnd,
-    )
     from eegcap.link.results import (
         CardFile,
         CardSpeed,
@@ -27,8 +18,17 @@ if TYPE_CHECKING:
         RecordingState,
         Status,
     )
-    from eegcap.link.settings import parse_settings
-    from eegcap.link.stream import Stream
+    from eegcap.link.stream.items import (
+        Item,
+        LinkState,
+        LiveEvent,
+        Lost,
+        Samples,
+        Segment,
+        SegmentEnd,
+    )
+    from eegcap.link.stream.reading import Stream
+    from eegcap.link.transports.discovery import FoundCap, scan
 
 __all__ = [
     "Cap",
@@ -61,25 +61,25 @@ _HOMES = {
     "Cap": "cap",
     "CardFile": "results",
     "CardSpeed": "results",
-    "ClockFit": "clock_fit",
+    "ClockFit": "control.clock_fit",
     "Config": "results",
-    "FoundCap": "discovery",
-    "Item": "items",
+    "FoundCap": "transports.discovery",
+    "Item": "stream.items",
     "LinkError": "errors",
-    "LinkState": "items",
-    "LiveEvent": "items",
-    "Lost": "items",
+    "LinkState": "stream.items",
+    "LiveEvent": "stream.items",
+    "Lost": "stream.items",
     "Pulled": "results",
     "Recorded": "results",
     "RecordingState": "results",
     "RefusedError": "errors",
-    "Samples": "items",
-    "Segment": "items",
-    "SegmentEnd": "items",
+    "Samples": "stream.items",
+    "Segment": "stream.items",
+    "SegmentEnd": "stream.items",
     "Status": "results",
-    "Stream": "stream",
+    "Stream": "stream.reading",
     "connect": "cap",
-    "parse_settings": "settings",
-    "scan": "discovery",
+    "parse_settings": "control.settings",
+    "scan": "transports.discovery",
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES, ("blocking", "keys"))

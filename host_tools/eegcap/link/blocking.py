@@ -11,9 +11,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from eegcap.link import cap as asynchronous
-from eegcap.link import discovery
-from eegcap.link.clock_fit import ClockFit
-from eegcap.link.discovery import FoundCap
+from eegcap.link.control.clock_fit import ClockFit
 from eegcap.link.results import (
     CardFile,
     CardSpeed,
@@ -23,11 +21,13 @@ from eegcap.link.results import (
     RecordingState,
     Status,
 )
+from eegcap.link.transports import discovery
+from eegcap.link.transports.discovery import FoundCap
 from eegcap.output import Progress, no_progress
 
 if TYPE_CHECKING:
-    from eegcap.link.items import Item, Segment
-    from eegcap.link.stream import Stream as AsyncStream
+    from eegcap.link.stream.items import Item, Segment
+    from eegcap.link.stream.reading import Stream as AsyncStream
     from eegcap.recording import Recording
 
 __all__ = ["Cap", "Stream", "connect", "scan"]

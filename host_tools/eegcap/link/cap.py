@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegcap.errors import EegcapError, require_range
-from eegcap.link.card_files import check_file_name, list_files
-from eegcap.link.clock_fit import ClockFit
-from eegcap.link.connection import Connection
+from eegcap.link.control.card_files import check_file_name, list_files
+from eegcap.link.control.clock_fit import ClockFit
+from eegcap.link.control.markers import Markers
+from eegcap.link.control.timekeeper import Timekeeper
+from eegcap.link.dialling import Dialler
 from eegcap.link.errors import RefusedError
-from eegcap.link.markers import Markers
+from eegcap.link.protocol.connection import Connection
+from eegcap.link.protocol.session import Session
 from eegcap.link.results import (
     CardFile,
     CardSpeed,
@@ -23,14 +26,12 @@ from eegcap.link.results import (
     RecordingState,
     Status,
 )
-from eegcap.link.session import Session
-from eegcap.link.timekeeper import Timekeeper
 from eegcap.output import Progress, no_progress
 
 # What handles samples is imported where it is used, so that `eegcap mark` needn't load it.
 if TYPE_CHECKING:
-    from eegcap.link.items import Segment
-    from eegcap.link.stream import Stream
+    from eegcap.link.stream.items import Segment
+    from eegcap.link.stream.reading import Stream
     from eegcap.recording import Recording
 
 _FAREWELL_SECONDS = 5
@@ -55,8 +56,8 @@ async def connect(
     """
     require_range("the timeout", timeout, 0.1, 86_400, "s")
     require_range("the patience", patience, 0, 1e9, "s")
-    session = Session(key, patience)
-    await session.open(cap, timeout)
+    session = Session(Dialler(cap, key), patience)
+    await session.open(timeout)
     connected = Cap(session, seed, precise)
     try:
         yield connected
@@ -150,7 +151,7 @@ class Cap:
         progress: Progress = no_progress,
     ) -> Pulled:
         """Copy a file from the card to a path or into a folder. A second try resumes the first."""
-        from eegcap.link.pulling import pull
+        from eegcap.link.control.pulling import pull
 
         return await pull(self._session, name, Path(path), overwrite, progress)
 
@@ -191,13 +192,13 @@ class Cap:
         With `start`, a recording is started if none runs. Live samples come at once and missed
         ones later, unless `ordered`: then later ones wait for them, for at most `max_wait` seconds.
         """
-        from eegcap.link.stream import open_stream
+        from eegcap.link.stream.reading import open_stream
 
         return open_stream(self._session, start, from_start, ordered, max_wait)
 
     async def acquire(self, seconds: float) -> "Recording":
         """The next so many seconds, in memory. A recording is started if none runs."""
-        from eegcap.link.acquiring import acquire
+        from eegcap.link.saving.acquiring import acquire
 
         return await acquire(self, seconds)
 
@@ -218,7 +219,7 @@ class Cap:
         It then waits for what is still to be fetched, unless `hurry` is set or it is cancelled.
         The file is finished either way. `notify` is told of outages and new segments.
         """
-        from eegcap.link.recorder import Recorder
+        from eegcap.link.saving.recorder import Recorder
 
         recorder = Recorder(self._session, self._timekeeper, self._markers, progress, notify)
         return await recorder.record(

@@ -17,3 +17,7 @@ class RefusedError(EegcapError):
 
 class ConnectionLost(LinkError):
     """One connection ended. The session makes another, so users don't see this."""
+
+
+class NobodyThere(ConnectionLost):
+    """Nothing listens at that address, so a first connection isn't worth another try."""

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 from eegcap.errors import EegcapError, require_range
 from eegcap.link import keys
+from eegcap.link.transports.virtual.addresses import format_address, listed_as_running
 from eegcap.sim.device import lockstep
 from eegcap.sim.faults import Fault
-from eegcap.sim.radio.addresses import format_address, listed_as_running
 from eegcap.sim.radio.air import Air
 from eegcap.sim.served_board import ServedBoard
 from eegcap.sim.setup import Setup, check_chip_options, prepare

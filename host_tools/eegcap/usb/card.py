@@ -55,8 +55,8 @@ class UsbCap:
         progress: Progress = no_progress,
     ) -> Pulled:
         """Copy a file to a path or into a folder. It resumes an earlier try, by radio too."""
-        from eegcap.link.card_files import check_file_name
-        from eegcap.link.pulling import copy_file
+        from eegcap.link.control.card_files import check_file_name
+        from eegcap.link.control.pulling import copy_file
 
         check_file_name(name)
         name = name.upper()
@@ -65,7 +65,7 @@ class UsbCap:
         return asyncio.run(copy_file(name, size, self._read, Path(path), overwrite, progress))
 
     def remove(self, name: str) -> None:
-        from eegcap.link.card_files import check_file_name
+        from eegcap.link.control.card_files import check_file_name
 
         check_file_name(name)
         self._repl.run(f"cap.rm({name!r})")

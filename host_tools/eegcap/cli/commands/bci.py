@@ -59,7 +59,7 @@ def run(
 ) -> None:
     """Show cues in the browser and mark them on the card. The default is hand imagery."""
     from eegcap.cli import bci_sessions
-    from eegcap.link.journal import check_request
+    from eegcap.link.saving.journal import check_request
 
     chosen = bci.load_programme(programme).changed(
         trials=trials, cue_seconds=cue_seconds, rest_seconds=rest_seconds, break_every=break_every

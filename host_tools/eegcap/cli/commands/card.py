@@ -93,7 +93,7 @@ def rm(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")] = False,
 ) -> None:
     """Erase recordings from a cap's card, after asking."""
-    from eegcap.link.card_files import check_file_name
+    from eegcap.link.control.card_files import check_file_name
 
     for name in names:
         check_file_name(name)

@@ -26,7 +26,7 @@ def scan(
     from dataclasses import asdict
 
     from eegcap.link import blocking
-    from eegcap.link.discovery import not_in_reach
+    from eegcap.link.transports.discovery import not_in_reach
 
     caps = blocking.scan(seconds=seconds)
     if as_json:
@@ -151,7 +151,7 @@ def mark(
     """Put a marker in the recording. It gets the moment at which this command was given."""
     given_at = time.monotonic()  # connecting takes seconds
     from eegcap.link import blocking
-    from eegcap.link.markers import check_text
+    from eegcap.link.control.markers import check_text
 
     check_text(text)
     with blocking.connect(cap) as connected:

@@ -45,7 +45,7 @@ def record(
     """
     import asyncio
 
-    from eegcap.link.journal import check_request
+    from eegcap.link.saving.journal import check_request
 
     check_request(out, seconds, overwrite)
     interrupt_on_signals()

@@ -1,7 +1,6 @@
 """The air around one virtual cap: bumble's link, its controllers, and HCI over TCP for centrals."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +10,9 @@ from bumble.controller import Controller
 from bumble.link import LocalLink
 from bumble.transport.common import PacketParser
 
+from eegcap.link.transports.virtual.addresses import LOOPBACK
+from eegcap.link.transports.virtual.bleak_backend import nearby_airs
 from eegcap.sim.device import lockstep
-from eegcap.sim.radio.addresses import LOOPBACK
-
-# Bumble warns of things that are normal on a radio, such as a packet for a lost connection.
-logging.getLogger("bumble").addHandler(logging.NullHandler())
-logging.getLogger("bumble").propagate = False
 
 # The board has already made these wait for their connection event.
 _TIMED_BY_BOARD = bytes(
@@ -27,9 +23,6 @@ _TIMED_BY_BOARD = bytes(
     )
 )
 _SIGNAL_STRENGTH = -50
-CAP_ADDRESS = hci.Address("F0:00:00:00:00:01")  # each cap has an air of its own
-
-_in_this_process: dict[int, "Air"] = {}
 
 
 @dataclass
@@ -82,20 +75,14 @@ class Air(LocalLink):
     async def open(self, port: int) -> None:
         self._server = await self._loop.create_server(lambda: _RemoteCentral(self), LOOPBACK, port)
         self.port = self._server.sockets[0].getsockname()[1]
-        _in_this_process[self.port] = self
+        nearby_airs[self._loop, self.port] = self
 
     def close(self) -> None:
-        del _in_this_process[self.port]
+        del nearby_airs[self._loop, self.port]
         self._server.close()
         self.break_connections(lockstep.TIMED_OUT)
         for transport in list(self._transports):
             self._loop.call_soon(transport.close)  # after the news of the disconnection
-
-    @staticmethod
-    def on_this_loop(port: int) -> "Air | None":
-        """A central on the same loop needs no socket, whose delay virtual time wouldn't await."""
-        air = _in_this_process.get(port)
-        return air if air and air._loop is asyncio.get_running_loop() else None
 
     def add_central(self, host: Any) -> CentralController:
         return CentralController("central", host_sink=host, link=self)

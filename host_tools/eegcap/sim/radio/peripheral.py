@@ -12,8 +12,9 @@ from bumble.device import Connection, Device
 from bumble.host import Host
 from bumble.pairing import PairingConfig, PairingDelegate
 
+from eegcap.link.transports.virtual.bleak_backend import CAP_ADDRESS
 from eegcap.sim.device import lockstep
-from eegcap.sim.radio.air import CAP_ADDRESS, Advertisement, Air, LegacyController
+from eegcap.sim.radio.air import Advertisement, Air, LegacyController
 
 Record = tuple[int, int, bytes]
 

@@ -2,31 +2,33 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from bleak.backends.device import BLEDevice
-
-from eegcap.link import discovery
-from eegcap.link.connection import Connection
 from eegcap.link.errors import ConnectionLost, LinkError
+from eegcap.link.protocol.connection import Connection
 from eegcap.link.results import Reply
-from eegcap.link.transport import RADIO_ERRORS
 
 Result = TypeVar("Result")
 
 _PAUSE_SECONDS = 0.25
-_RECONNECT_SECONDS = 20
-_SETUP_SECONDS = 30  # for pairing, which may wait for the user, and for proving the key
+
+
+class Route(Protocol):
+    """Makes connections to one cap. After a `LinkError`, `again` is worth another try."""
+
+    async def first(self, timeout: float) -> Connection: ...
+
+    async def again(self) -> Connection: ...
 
 
 class Session:
-    def __init__(self, key: bytes | None, patience: float) -> None:
+    def __init__(self, route: Route, patience: float) -> None:
         self.name = self.address = ""
         self.patience = patience
         self.recording: Reply | None = None  # as the cap last described it
         self.configs: dict[str, Reply] = {}  # replies that held the settings, by recording
         self.reply_listeners: list[Callable[[Reply], None]] = []
-        self._key = key
+        self._route = route
         self._connection: Connection | None = None
         self._failure: BaseException | None = None
         self._changed = asyncio.Event()
@@ -34,24 +36,12 @@ class Session:
 
     @property
     def connected(self) -> bool:
-        return self._connection is not None and not self._connection.transport.lost
+        return self._connection is not None and not self._connection.lost
 
-    async def open(self, wanted: str | None, timeout: float) -> None:
-        target = await discovery.find(wanted, timeout)
-        self.address = target if isinstance(target, str) else target.address
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + timeout
-        while self._connection is None:
-            try:
-                self._connection = await self._connect(target, timeout)
-            except (ConnectionLost, *RADIO_ERRORS) as error:
-                if loop.time() < deadline and not isinstance(error.__cause__, ConnectionError):
-                    await asyncio.sleep(_PAUSE_SECONDS)
-                elif isinstance(error, ConnectionLost):
-                    raise LinkError(str(error)) from error
-                else:
-                    raise discovery.not_in_reach(wanted or self.address) from error
-        self.name, self._key = self._connection.name, self._connection.key
+    async def open(self, timeout: float) -> None:
+        connection = await self._route.first(timeout)
+        self.name, self.address = connection.name, connection.address
+        self._adopt(connection)
         self._keeper = asyncio.create_task(self._stay_connected())
 
     async def close(self) -> None:
@@ -60,13 +50,13 @@ class Session:
             self._keeper.cancel()
             await asyncio.wait([self._keeper])
         if self._connection:
-            await self._connection.transport.close()
+            await self._connection.close()
 
     def fail(self, error: BaseException) -> None:
         """End the session: whoever uses it from now on gets this error."""
         self._failure = self._failure or error
         if self._connection:
-            self._connection.transport.drop()
+            self._connection.drop()
         self._changed.set()
 
     async def connection(self, *, for_ever: bool = False) -> Connection:
@@ -108,21 +98,10 @@ class Session:
         """Only for commands that are safe to repeat."""
         return await self.retry(lambda connection: connection.request(op, **arguments))
 
-    async def _connect(self, target: BLEDevice | str, timeout: float) -> Connection:
-        early: list[Reply] = []  # not to be believed until the cap has proved its key
-
-        def on_reply(reply: Reply) -> None:
-            (self._on_reply if connection.key else early.append)(reply)
-
-        connection = Connection(target, timeout, on_reply)
-        try:
-            async with asyncio.timeout(timeout + _SETUP_SECONDS):
-                await connection.open(self._key)
-        except BaseException:
-            await connection.transport.close()
-            raise
-        self._on_reply(early[-1])
-        return connection
+    def _adopt(self, connection: Connection) -> None:
+        self._connection, connection.on_reply = connection, self._on_reply
+        self._on_reply(connection.greeting)
+        self._changed.set()
 
     async def _stay_connected(self) -> None:
         while not self._failure:
@@ -130,13 +109,11 @@ class Session:
             try:
                 await self._connection.sleep(None)
             except ConnectionLost:
-                await self._connection.transport.close()
+                await self._connection.close()
             while not (self.connected or self._failure):
                 try:
-                    # By address: BlueZ forgets a device that it hasn't seen for a while.
-                    self._connection = await self._connect(self.address, _RECONNECT_SECONDS)
-                    self._changed.set()
-                except (LinkError, *RADIO_ERRORS):
+                    self._adopt(await self._route.again())
+                except LinkError:
                     await asyncio.sleep(_PAUSE_SECONDS)
                 except Exception as error:
                     self.fail(error)

@@ -34,7 +34,7 @@ class Listener(Protocol):
         """Nothing more will come from before the cap restarted."""
 
 
-class Assembly:
+class BlockBuilder:
     """Positions are bytes from the start of the boot's log."""
 
     def __init__(self, sector: int, listener: Listener, *, held: bool = False) -> None:

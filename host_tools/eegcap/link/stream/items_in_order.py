@@ -5,7 +5,7 @@ import heapq
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from eegcap.link.items import Item, LinkState, LiveEvent, Lost, Samples, Segment, SegmentEnd
+from eegcap.link.stream.items import Item, LinkState, LiveEvent, Lost, Samples, Segment, SegmentEnd
 
 TOO_LATE = "they did not come in time"
 
@@ -20,7 +20,7 @@ class _Held:
     end: SegmentEnd | None = None
 
 
-class Ordering:
+class ItemSorter:
     def __init__(self, emit: Callable[[Item], None], max_wait: float | None) -> None:
         self._emit = emit
         self._max_wait = max_wait

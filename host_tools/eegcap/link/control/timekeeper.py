@@ -6,12 +6,13 @@ import time
 from contextlib import suppress
 from weakref import WeakKeyDictionary
 
-from eegcap.link.clock_fit import ClockFit, DeviceClock, SampleClock
-from eegcap.link.connection import Connection
+from eegcap.link.control.clock_fit import ClockFit, DeviceClock, SampleClock
 from eegcap.link.errors import RefusedError
+from eegcap.link.protocol.connection import Connection
+from eegcap.link.protocol.direct import DirectConnection
+from eegcap.link.protocol.session import Session
+from eegcap.link.protocol.wire import TimeAnswer
 from eegcap.link.results import Reply
-from eegcap.link.session import Session
-from eegcap.link.wire import TimeAnswer
 
 # Random pauses put pings at every phase of the connection interval, whatever that is.
 _BURST_PINGS = 16
@@ -102,15 +103,16 @@ class Timekeeper:
 
     async def ping(self, connection: Connection) -> None:
         """Runs for as long as the connection. The pings also keep the cap from dropping it."""
+        assert isinstance(connection, DirectConnection)
         connection.on_time = self._on_time
         self._burst_left = _BURST_PINGS
         unanswered_since = self._loop.time()
         while True:
             now = self._loop.time()
-            if connection.transport.last_packet_at >= unanswered_since:
+            if connection.flow.last_packet_at >= unanswered_since:
                 unanswered_since = now
             elif now - unanswered_since > connection.retry_seconds:
-                await connection.transport.resync()
+                await connection.flow.resync()
                 unanswered_since = self._loop.time()
             connection.ping()
             await connection.sleep(self._random.uniform(*_BURST_PAUSE))

@@ -1,25 +1,35 @@
 """A stretch of a stream as a Recording in memory."""
 
 import asyncio
+from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from eegcap.errors import require_range
+from eegcap.link.control.clock_fit import ClockFit
 from eegcap.link.errors import RefusedError
-from eegcap.link.items import Item, LiveEvent, Lost, Samples, Segment, SegmentEnd
-from eegcap.link.stream import Stream
+from eegcap.link.results import Status
+from eegcap.link.stream.items import Item, LiveEvent, Lost, Samples, Segment, SegmentEnd
+from eegcap.link.stream.reading import Stream
 from eegcap.recording import Event, Recording, merge_gaps
-
-if TYPE_CHECKING:
-    from eegcap.link.cap import Cap
 
 _LONGEST_SECONDS = 3600
 _SILENCE_SECONDS = 3
 
 
-async def acquire(cap: "Cap", seconds: float) -> Recording:
+class _Cap(Protocol):
+    name: str
+
+    def stream(self, *, ordered: bool) -> AbstractAsyncContextManager[Stream]: ...
+
+    def clock(self, segment: Segment) -> ClockFit | None: ...
+
+    async def status(self) -> Status: ...
+
+
+async def acquire(cap: _Cap, seconds: float) -> Recording:
     require_range("the time to acquire in memory", seconds, 0.01, _LONGEST_SECONDS, "s")
     async with cap.stream(ordered=True) as stream:
         segment = await _next(cap, stream)
@@ -67,7 +77,7 @@ async def acquire(cap: "Cap", seconds: float) -> Recording:
     )
 
 
-async def _next(cap: "Cap", stream: Stream) -> Item:
+async def _next(cap: _Cap, stream: Stream) -> Item:
     """A stream would wait for ever for a chip that is dead."""
     while True:
         try:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from eegcap.errors import EegcapError
+from eegcap.link.keys import config_folder
 
 LOOPBACK = "127.0.0.1"
 
@@ -26,8 +27,6 @@ def parse_address(address: str) -> int:
 
 
 def _folder() -> Path:
-    from eegcap.link.keys import config_folder
-
     return config_folder() / "virtual-caps"
 
 

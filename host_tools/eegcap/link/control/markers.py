@@ -8,11 +8,11 @@ from datetime import datetime
 from typing import Any
 
 from eegcap.errors import EegcapError, require_range
-from eegcap.link import wire
-from eegcap.link.connection import Connection
+from eegcap.link.control.timekeeper import Timekeeper, utc_offset
 from eegcap.link.errors import RefusedError
-from eegcap.link.session import Session
-from eegcap.link.timekeeper import Timekeeper, utc_offset
+from eegcap.link.protocol import wire
+from eegcap.link.protocol.connection import Connection
+from eegcap.link.protocol.session import Session
 from eegcap_fw.protocol import MAX_MARKER_BYTES
 
 # The cap must parse a batch between two samples, and remember all its ids in case it is repeated.

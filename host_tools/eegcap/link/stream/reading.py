@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from eegcap.errors import EegcapError, require_range
-from eegcap.link.follower import Follower
-from eegcap.link.items import Item
-from eegcap.link.ordering import Ordering
-from eegcap.link.session import Session
-from eegcap.link.timeline import Timeline
+from eegcap.link.protocol.session import Session
+from eegcap.link.stream.blocks_to_items import ItemMaker
+from eegcap.link.stream.cap_to_bytes import LogReceiver
+from eegcap.link.stream.items import Item
+from eegcap.link.stream.items_in_order import ItemSorter
 
 
 class Stream:
@@ -43,14 +43,14 @@ async def open_stream(
             raise EegcapError("only an ordered stream waits: pass ordered=True with max_wait")
     stream = Stream()
     emit = stream._queue.put_nowait
-    ordering = Ordering(emit, max_wait)
+    sorter = ItemSorter(emit, max_wait)
     if ordered:
-        timeline = Timeline(session.configs, ordering.add, ordering.on_turn)
+        maker = ItemMaker(session.configs, sorter.add, sorter.on_turn)
     else:
-        timeline = Timeline(session.configs, emit)
+        maker = ItemMaker(session.configs, emit)
     try:
-        async with Follower(session, timeline).following(start, from_start) as following:
+        async with LogReceiver(session, maker).following(start, from_start) as following:
             following.add_done_callback(stream._end)
             yield stream
     finally:
-        ordering.close()
+        sorter.close()

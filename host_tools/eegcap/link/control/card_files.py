@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from eegcap.errors import EegcapError
-from eegcap.link.connection import Connection
+from eegcap.link.protocol.connection import Connection
 from eegcap.link.results import Reply
 from eegcap_fw.log_format import SECTOR_BYTES
 

@@ -1,4 +1,4 @@
-"""The protocol over one connection: proving the key, commands, fetches and pings."""
+"""A connection to the cap itself: proving the key, commands, fetches and pings."""
 
 import asyncio
 import hmac
@@ -8,18 +8,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bleak.backends.device import BLEDevice
-
 from eegcap.errors import EegcapError
-from eegcap.link import keys, wire
+from eegcap.link import keys
 from eegcap.link.errors import ConnectionLost, RefusedError
+from eegcap.link.protocol import wire
+from eegcap.link.protocol.connection import Connection, Fetched, Sink
+from eegcap.link.protocol.flow import Flow
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Reply
-from eegcap.link.transport import Transport
+from eegcap.link.transports.interface import Transport
 from eegcap_fw import protocol
 from eegcap_fw.log_format import SECTOR_BYTES
-
-Sink = Callable[[int, bytes], None]  # called with a position, and the bytes there
 
 _REPLY_SECONDS = 30  # after which the cap is taken to have hung
 _LONGEST_RETRY_SECONDS = 2
@@ -44,38 +43,30 @@ class _Answer:
         return self.size is not None and self.have.run_end(0) >= self.size
 
 
-@dataclass
-class Fetch:
+@dataclass(kw_only=True)
+class _Fetch(Fetched):
     sink: Sink
     base: int
-    asked: list[Span]
     awaited_bytes: int
-    reply: Reply = field(default_factory=dict)
-    exhausted: bool = False  # the cap ended it and no packet was lost: it has no more to give
     ended: bool = False
     interrupted: bool = False
     last_packet_at: float = 0.0
     wake: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Connection:
-    def __init__(
-        self, target: BLEDevice | str, timeout: float, on_reply: Callable[[Reply], None]
-    ) -> None:
-        self.name = ""
+class DirectConnection(Connection):
+    def __init__(self, transport: Transport) -> None:
+        super().__init__(transport.address)
         self.key = b""
-        self.transport = Transport(target, timeout, self._on_packet)
-        self.wait = self.transport.wait
-        self.live_sinks: list[Sink] = []  # called with the packet's label
+        self.flow = Flow(transport, self, self._on_packet)
         # Called with the loop times at which the ping left and its answer came.
         self.on_time: Callable[[wire.TimeAnswer, float, float], None] = lambda *_: None
-        self._on_reply = on_reply
-        self._now = asyncio.get_running_loop().time
+        self._transport = transport
         self._session_key: bytes | None = None
         self._counter = 0
         self._round_trip = 0.1
         self._answer: _Answer | None = None
-        self._fetches: dict[int, Fetch] = {}  # by label; a replaced fetch still has packets in air
+        self._fetches: dict[int, _Fetch] = {}  # by label; a replaced fetch still has packets in air
         self._pings = 0
         self._ping_times: dict[int, float] = {}
         self._one_command = asyncio.Lock()
@@ -83,20 +74,24 @@ class Connection:
 
     @property
     def retry_seconds(self) -> float:
-        """A silence that is too long for the connection interval to explain."""
         return min(0.05 + 2 * self._round_trip, _LONGEST_RETRY_SECONDS)
 
     async def open(self, key: bytes | None) -> None:
-        await self.transport.open()
+        await self.flow.open()
         try:
             await self._prove_key(key)
         except (KeyError, TypeError, ValueError) as error:
             raise EegcapError(
-                f"{self.transport.address} doesn't answer as a cap does: run `eegcap deploy` on it"
+                f"{self.address} doesn't answer as a cap does: run `eegcap deploy` on it"
             ) from error
 
-    async def sleep(self, seconds: float | None) -> None:
-        await self.wait(asyncio.Event(), seconds)
+    async def close(self) -> None:
+        self.drop()
+        await self._transport.close()
+
+    def drop(self) -> None:
+        super().drop()
+        self.flow.stop()
 
     async def request(self, op: str, **arguments: Any) -> Reply:
         async with self._one_command:
@@ -111,15 +106,12 @@ class Connection:
         file: str | None = None,
         urgent: bool = False,
         brief: bool = False,
-    ) -> Fetch:
-        """Ask for as many of these bytes as one command can. Not all of them need come.
-
-        An `urgent` fetch cuts short the one that is running, and a `brief` one only takes a turn.
-        """
+    ) -> Fetched:
         sector, ranges = _plan_fetch(spans)
         base = sector * SECTOR_BYTES
         asked = [(base + offset, base + offset + length) for offset, length in ranges]
-        fetch = Fetch(sink, base, asked, sum(length for _, length in ranges), interrupted=brief)
+        size = sum(length for _, length in ranges)
+        fetch = _Fetch(asked, sink=sink, base=base, awaited_bytes=size, interrupted=brief)
         command = {"op": "fetch", "sector": sector, "ranges": ranges}
         if file is not None:
             command["file"] = file
@@ -133,14 +125,13 @@ class Connection:
                 self._fetches[self._counter & 15] = fetch
                 if len(self._fetches) > _REMEMBERED_FETCHES:
                     del self._fetches[next(iter(self._fetches))]
-                missed = self.transport.missed
+                missed = self.flow.missed
                 fetch.reply = await self._exchange(command)
             await self._await_end(fetch)
-        fetch.exhausted = fetch.ended and missed == self.transport.missed
+        fetch.exhausted = fetch.ended and missed == self.flow.missed
         return fetch
 
     def interrupt_fetch(self) -> None:
-        """Make the running fetch return soon, to let in one that live data needs."""
         for fetch in self._fetches.values():
             fetch.interrupted = True
             fetch.wake.set()
@@ -150,7 +141,7 @@ class Connection:
             self._pings += 1
             self._ping_times[self._pings & 0xFF] = self._now()
 
-        self.transport.send_ping(on_sending)
+        self.flow.send_ping(on_sending)
 
     async def _prove_key(self, key: bytes | None) -> None:
         hello, nonce = await self._say_hello()
@@ -160,8 +151,8 @@ class Connection:
                 f"{self.name} speaks protocol version {hello['version']} and this eegcap version "
                 f"{protocol.VERSION}: upgrade eegcap, then run `eegcap deploy`"
             )
-        self.transport.credit_step = max(1, int(hello["credit_step"]))
-        self.transport.largest_write = max(20, int(hello["packet_bytes"]))
+        self.flow.credit_step = max(1, int(hello["credit_step"]))
+        self.flow.largest_write = max(20, int(hello["packet_bytes"]))
         remedy = "`eegcap key import` it from the computer that installed the cap"
         key = key or keys.load_key(self.name)
         if key is None:
@@ -183,7 +174,7 @@ class Connection:
                 "find the real one with `eegcap scan`, and pass its address to --cap",
                 "denied",
             )
-        self.key = key
+        self.key, self.greeting = key, reply
         self._session_key = wire.digest(key, protocol.SESSION_KEY + nonces)
 
     async def _say_hello(self) -> tuple[Reply, bytes]:
@@ -196,17 +187,17 @@ class Connection:
         deadline = self._now() + _REPLY_SECONDS
         silences = 0
         while not answer.whole:
-            if self.transport.lost or self._now() > deadline:
-                self.transport.drop()
+            if self.lost or self._now() > deadline:
+                self.drop()
                 raise ConnectionLost("the cap stopped answering: bring it closer, or restart it")
             answer.ended = False
-            writes = self.transport.send_command(command, confirmed=silences >= 3)
+            writes = self.flow.send_command(command, confirmed=silences >= 3)
             patience = min(self.retry_seconds * 1.5**silences, _LONGEST_RETRY_SECONDS)
             patience += writes * self._round_trip * (1.5 if silences >= 3 else 0.2)
             while not (answer.whole or answer.ended):
                 if not await self.wait(answer.wake, patience):
-                    quiet = self._now() - self.transport.last_packet_at >= self.retry_seconds
-                    if not quiet or await self.transport.resync():
+                    quiet = self._now() - self.flow.last_packet_at >= self.retry_seconds
+                    if not quiet or await self.flow.resync():
                         silences += 1
                         break
         return self._parse_reply(bytes(answer.data[: answer.size]))
@@ -217,14 +208,11 @@ class Connection:
         except (ValueError, RecursionError):
             reply = None
         if not isinstance(reply, dict):
-            self.transport.drop()
+            self.drop()
             raise ConnectionLost("the cap's reply is garbled: restart the cap")
-        if "error" in reply:
-            raise RefusedError(str(reply.get("text") or reply["error"]), str(reply["error"]))
-        self._on_reply(reply)
-        return reply
+        return self._accept(reply)
 
-    async def _await_end(self, fetch: Fetch) -> None:
+    async def _await_end(self, fetch: _Fetch) -> None:
         began = fetch.last_packet_at = self._now()
         while fetch.awaited_bytes > 0 and not fetch.ended:
             # While other packets flow, a silent fetch has lost its end, or waits for the card.

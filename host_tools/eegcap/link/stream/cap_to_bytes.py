@@ -6,14 +6,14 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from eegcap.link import assembly
-from eegcap.link.assembly import Assembly
-from eegcap.link.card_files import Stretch, list_files, stretches_of_boot
-from eegcap.link.connection import Connection
+from eegcap.link.control.card_files import Stretch, list_files, stretches_of_boot
 from eegcap.link.errors import ConnectionLost, RefusedError
+from eegcap.link.protocol.connection import Connection
+from eegcap.link.protocol.session import Session
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Reply
-from eegcap.link.session import Session
+from eegcap.link.stream import bytes_to_blocks
+from eegcap.link.stream.bytes_to_blocks import BlockBuilder
 from eegcap_fw.log_format import MAX_BLOCK_SECTORS, SECTOR_BYTES
 from eegcap_fw.protocol import LABEL_MASK
 
@@ -30,7 +30,7 @@ _BLOCK_CLOSES_SECONDS = 3
 _FAREWELL_SECONDS = 2
 
 
-class Listener(assembly.Listener, Protocol):
+class Listener(bytes_to_blocks.Listener, Protocol):
     def on_begin(self, recording: Reply | None, first: int) -> None:
         """Before all else: the recording that was running, and the first sample wanted of it."""
 
@@ -40,14 +40,14 @@ class Listener(assembly.Listener, Protocol):
 @dataclass
 class _Boot:
     id: str
-    log: Assembly
+    log: BlockBuilder
     oldest: int = 0  # the position from which the cap's memory may still hold it
     over: bool = False
     stretches: list[Stretch] = field(default_factory=list)
     tail_known: bool = False
 
 
-class Follower:
+class LogReceiver:
     def __init__(self, session: Session, listener: Listener) -> None:
         self.status: Reply = {}  # when it was opened
         self._session = session
@@ -135,11 +135,11 @@ class Follower:
             first = int(recording["samples"]) if recording and not from_start else 0
             self._listener.on_begin(recording, first)
             begin = recording["sector"] if from_start else sector
-            self._boots.append(_Boot(reply["boot"], Assembly(begin, self._listener)))
+            self._boots.append(_Boot(reply["boot"], BlockBuilder(begin, self._listener)))
         restarted = reply["boot"] != self._boots[-1].id
         if restarted:
             self._boots[-1].over = True
-            self._boots.append(_Boot(reply["boot"], Assembly(0, self._listener, held=True)))
+            self._boots.append(_Boot(reply["boot"], BlockBuilder(0, self._listener, held=True)))
         log = self._boots[-1].log
         if recording:
             log.recordings.add(recording["id"])

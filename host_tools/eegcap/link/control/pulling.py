@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from eegcap.errors import EegcapError
-from eegcap.link.card_files import check_file_name, list_files
-from eegcap.link.connection import Connection
+from eegcap.link.control.card_files import check_file_name, list_files
+from eegcap.link.protocol.connection import Connection
+from eegcap.link.protocol.session import Session
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Pulled
-from eegcap.link.session import Session
 from eegcap.log.blocks import block_size
 from eegcap.output import Progress, check_output
 from eegcap_fw.log_format import FILE_SUFFIX, MAX_BLOCK_SECTORS, SECTOR_BYTES

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 import os
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
@@ -19,10 +20,18 @@ from bumble.host import Host
 from bumble.pairing import PairingConfig
 from bumble.transport.common import PacketParser
 
-from eegcap.sim.radio.addresses import LOOPBACK, format_address, parse_address
-from eegcap.sim.radio.air import CAP_ADDRESS, Air
+from eegcap.link.transports.virtual.addresses import LOOPBACK, format_address, parse_address
 
 Result = TypeVar("Result")
+
+# Bumble warns of things that are normal on a radio, such as a packet for a lost connection.
+logging.getLogger("bumble").addHandler(logging.NullHandler())
+logging.getLogger("bumble").propagate = False
+
+CAP_ADDRESS = hci.Address("F0:00:00:00:00:01")  # each cap has an air of its own
+# By loop and port. A central on the cap's own loop needs no socket, whose delay virtual time
+# wouldn't await.
+nearby_airs: dict[tuple[asyncio.AbstractEventLoop, int], Any] = {}
 
 _LARGEST_MTU = 517
 _PROPERTIES = {0x02: "read", 0x04: "write-without-response", 0x08: "write", 0x10: "notify"}
@@ -44,7 +53,7 @@ class _Central(asyncio.Protocol):
 
     async def open(self, address: str) -> None:
         port = parse_address(address)
-        if air := Air.on_this_loop(port):
+        if air := nearby_airs.get((asyncio.get_running_loop(), port)):
             controller = air.add_central(self.host)
             self.host.set_packet_sink(controller)
             self.close = lambda: air.remove_central(controller)

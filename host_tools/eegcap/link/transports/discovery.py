@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
 
 from bleak import BleakScanner
 from bleak.backends.device import BLEDevice
@@ -14,12 +13,11 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 from eegcap.errors import require_range
 from eegcap.link import keys
 from eegcap.link.errors import LinkError
-from eegcap.sim.radio import bleak_options, scan_options
-from eegcap.sim.radio.addresses import running_addresses
+from eegcap.link.transports import virtual
+from eegcap.link.transports.virtual.addresses import running_addresses
 from eegcap_fw import protocol
 
 SCAN_SECONDS = 3.0
-_VIRTUAL = "sim://"
 _NO_ADAPTER = (
     "there is no working Bluetooth adapter: plug one in and start the Bluetooth service, "
     "or try a virtual cap with `eegcap sim serve`"
@@ -54,7 +52,7 @@ async def scan(*, seconds: float = SCAN_SECONDS) -> list[FoundCap]:
 
 async def find(wanted: str | None, timeout: float) -> BLEDevice | str:
     """What to give BleakClient for a name or an address, or for the only cap in reach."""
-    if wanted and wanted.startswith(_VIRTUAL):
+    if wanted and virtual.names_one(wanted):
         return wanted
 
     def matches() -> list[tuple[BLEDevice, FoundCap]]:
@@ -84,7 +82,7 @@ async def find(wanted: str | None, timeout: float) -> BLEDevice | str:
 
 
 def not_in_reach(wanted: str | None, others: str = "") -> LinkError:
-    if wanted and wanted.startswith(_VIRTUAL):
+    if wanted and virtual.names_one(wanted):
         return LinkError(
             f"no cap answers at {wanted}: check that `eegcap sim serve` is running and prints "
             "this address, close any other program that is connected to it, "
@@ -95,10 +93,6 @@ def not_in_reach(wanted: str | None, others: str = "") -> LinkError:
         f"{cause}{f' (only {others})' if others else ''}: switch it on, bring it within a few "
         "metres, and close any other program that is connected to it"
     )
-
-
-def client_options(address: str) -> dict[str, Any]:
-    return bleak_options(address) if address.startswith(_VIRTUAL) else {}
 
 
 @asynccontextmanager
@@ -116,13 +110,13 @@ async def _scanning(on_change: Callable[[], None]) -> AsyncIterator[_Seen]:
 
     async with AsyncExitStack() as scanners:
         services = [protocol.SERVICE_UUID]
-        if virtual := running_addresses():
-            options = scan_options(virtual)
+        if served := running_addresses():
+            options = virtual.scan_options(served)
             await scanners.enter_async_context(BleakScanner(on_advertisement, services, **options))
         try:
             await scanners.enter_async_context(BleakScanner(on_advertisement, services))
         except (BleakError, OSError) as error:  # OSError: Linux without D-Bus
-            if not virtual:
+            if not served:
                 unavailable = error if isinstance(error, BleakBluetoothNotAvailableError) else None
                 reason = unavailable.reason.name if unavailable else ""
                 raise LinkError(_ADAPTER_FAULTS.get(reason, _NO_ADAPTER)) from error

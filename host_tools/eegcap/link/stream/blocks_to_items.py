@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from eegcap.link.assembly import Arrival
-from eegcap.link.items import Item, LinkState, LiveEvent, Lost, Samples, Segment, SegmentEnd
 from eegcap.link.ranges import Ranges
 from eegcap.link.results import Reply
+from eegcap.link.stream.bytes_to_blocks import Arrival
+from eegcap.link.stream.items import Item, LinkState, LiveEvent, Lost, Samples, Segment, SegmentEnd
 from eegcap.log.blocks import DamagedBlock, Header
 from eegcap.log.decoder import BlockDecoder, Frames, Record, Skipped, Status
 from eegcap.log.events import channels_of, lead_off_event
@@ -36,8 +36,8 @@ class _Reading:
     status: Status = Status(0)
 
 
-class Timeline:
-    """A follower's listener. `on_turn` is told each recording's id once all before it are over."""
+class ItemMaker:
+    """Listens to a LogReceiver. `on_turn` is told a recording's id once all before it are over."""
 
     def __init__(
         self,

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegcap.errors import EegcapError
-from eegcap.link.assembly import Arrival
+from eegcap.link.control.markers import Markers
+from eegcap.link.control.timekeeper import Timekeeper
 from eegcap.link.errors import LinkError
-from eegcap.link.follower import Follower
-from eegcap.link.journal import LATE_MARKER_SECONDS, Journal, Part, check_request
-from eegcap.link.markers import Markers
+from eegcap.link.protocol.session import Session
 from eegcap.link.results import Recorded, Reply
-from eegcap.link.session import Session
-from eegcap.link.timekeeper import Timekeeper
+from eegcap.link.saving.journal import LATE_MARKER_SECONDS, Journal, Part, check_request
+from eegcap.link.stream.bytes_to_blocks import Arrival
+from eegcap.link.stream.cap_to_bytes import LogReceiver
 from eegcap.log.blocks import DamagedBlock, Header
 from eegcap.log.decoder import BlockDecoder
 from eegcap.output import Progress
@@ -58,7 +58,7 @@ class Recorder:
         self._progress = progress
         self._notify = notify
         self._now = asyncio.get_running_loop().time
-        self._follower = Follower(session, self)
+        self._receiver = LogReceiver(session, self)
         self._firsts: dict[str, int] = {}
         self._segments: dict[str, _Segment] = {}
         self._in_order: list[_Segment] = []
@@ -84,10 +84,10 @@ class Recorder:
         self._journal = journal = Journal(path, overwrite)
         try:
             try:
-                async with self._follower.following(True, from_start) as following:
+                async with self._receiver.following(True, from_start) as following:
                     self._notify(f"Recording from {self._session.name} into {journal.path}")
                     for part in ("chip", "card"):
-                        if fault := self._follower.status[part]["fault"]:
+                        if fault := self._receiver.status[part]["fault"]:
                             self._notify(f"warning: {fault}")
                     await self._watch(following, seconds, stop, hurry)
             except EegcapError as error:
@@ -95,7 +95,7 @@ class Recorder:
                     raise
                 self._warnings.append(f"The recording was cut short: {error}.")
             finally:
-                self._follower.abandon()
+                self._receiver.abandon()
                 journal.close()
         except asyncio.CancelledError:
             with suppress(EegcapError):
@@ -158,7 +158,7 @@ class Recorder:
             segment = self._segments[name] = _Segment(header, self._firsts.get(name, 0))
             notes = [Event(0, "span", data={"first": segment.first})]
             if config := self._session.configs.get(name):  # we may have joined after the cap's own
-                about = {key: self._follower.status[key] for key in ("name", "board", "firmware")}
+                about = {key: self._receiver.status[key] for key in ("name", "board", "firmware")}
                 about.update(settings=config["settings"], registers=config["registers"])
                 notes.append(Event(segment.first, "settings", data=about))
             self._journal.add_notes(segment, notes)
@@ -203,8 +203,8 @@ class Recorder:
                     if await self._cap_has_stopped():
                         break
         await self._markers.flush()
-        await self._follower.finish()
-        if (missing := self._follower.missing_bytes()) > _WORTH_TELLING_BYTES:
+        await self._receiver.finish()
+        if (missing := self._receiver.missing_bytes()) > _WORTH_TELLING_BYTES:
             self._notify(f"Fetching the last {missing / 1000:,.0f} kB. Ctrl-C gives up on it.")
 
     async def _cap_has_stopped(self) -> bool:

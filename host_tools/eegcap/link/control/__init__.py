@@ -1,0 +1,1 @@
+"""Work for a cap beside its samples: the clock, markers, settings and the card's files."""

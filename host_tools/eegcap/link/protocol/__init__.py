@@ -1,0 +1,1 @@
+"""What is said over a transport, and a session that outlives its connections."""

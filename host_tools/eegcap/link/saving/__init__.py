@@ -1,0 +1,1 @@
+"""A stream into a file, or into memory."""

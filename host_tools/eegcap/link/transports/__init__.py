@@ -1,0 +1,1 @@
+"""Ways to carry bytes to a far end, behind `interface.Transport`."""
