@@ -12,6 +12,8 @@ from .battery import Battery
 from .card import Card
 from .card_files import CardFiles
 from .card_log import CardLog
+from .control.settings import safe_rate
+from .control.settings_store import SettingsStore
 from .errors import Refused
 from .events import encode
 from .frontend import Frontend
@@ -21,8 +23,6 @@ from .link import Link
 from .log_buffer import affordable_buffer
 from .ports import open_port
 from .recorder import Recorder
-from .settings import safe_rate
-from .settings_store import SettingsStore
 from .timebase import TICKS, Uptime
 
 TYPE_CHECKING = False

@@ -7,8 +7,8 @@ from micropython import const
 
 from . import log_format as fmt
 from .block_writer import BlockWriter
+from .capture.ring import HEAD, OVERFLOWED, SLOTS, TAIL
 from .events import encode
-from .frame_ring import HEAD, OVERFLOWED, SLOTS, TAIL
 from .sample_clock import SampleClock
 from .shortcuts import bind
 from .timebase import TICKS, elapsed, small

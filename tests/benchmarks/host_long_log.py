@@ -10,7 +10,7 @@ import eegcap
 from eegcap import Event, cards
 from eegcap.log.blocks import Header, block_size, host_blocks
 from eegcap_fw import log_format as fmt
-from eegcap_fw import settings
+from eegcap_fw.control import settings
 
 STRETCH_SECONDS = 180
 # So that what a command does for each gap counts too.

@@ -8,8 +8,8 @@ import pytest
 import eegcap
 from eegcap import cards, sim
 from eegcap.sim import running
-from eegcap_fw import settings
-from eegcap_fw.settings_text import parse_file
+from eegcap_fw.control import settings
+from eegcap_fw.control.settings_text import parse_file
 from support.virtual_cap import events, record
 
 FORMATS = Path(__file__).parents[1] / "formats"

@@ -148,7 +148,7 @@ def test_real_eeg_takes_fewer_bits_than_flac(tmp_path, shared_data):
 
 @pytest.mark.parametrize("architecture", ["xtensawin", "armv6m", "armv7emsp"])
 def test_it_compiles_for_each_board(tmp_path, architecture):
-    for source in (ROOT / "firmware/eegcap_fw/packing").glob("*.py"):
+    for source in (ROOT / "firmware/eegcap_fw/log").glob("*.py"):
         command = ["-m", "mpy_cross", f"-march={architecture}", "-o", tmp_path / "out.mpy", source]
         subprocess.run([sys.executable, *command], check=True)
         assert (tmp_path / "out.mpy").read_bytes()[:2] == b"M\x06"

@@ -8,9 +8,9 @@ import struct
 import sys
 
 import micropython
+from eegcap_fw.control.settings_store import SettingsStore
 from eegcap_fw.link import Link
 from eegcap_fw.link.session import _Hmac
-from eegcap_fw.settings_store import SettingsStore
 
 world = sys.modules["device.runtime"]._world
 gc = sys.modules["device.runtime"].real_gc

@@ -16,7 +16,7 @@ import sys
 from array import array
 
 from eegcap_fw import log_format
-from eegcap_fw.packing import SLACK_BYTES
+from eegcap_fw.log import SLACK_BYTES
 
 GUARD = 256
 SLOTS = 64
@@ -69,7 +69,7 @@ def run(job):
     guarded = Guarded(job.get("fill", 0xA5))
     ring = guarded.copy(bytearray(SLOTS * stride))
     block = guarded.copy(bytearray(log_format.MAX_BLOCK_SECTORS * 512 + SLACK_BYTES))
-    module = __import__("eegcap_fw.packing." + job["packer"] + "_packer", None, None, ["Packer"])
+    module = __import__("eegcap_fw.log." + job["packer"] + "_packer", None, None, ["Packer"])
     packer = module.Packer(ring, stride, offsets, job["chip_channels"], block)
     assert packer.NAME == job["packer"]
     guarded.adopt(packer)

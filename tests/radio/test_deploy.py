@@ -55,7 +55,7 @@ def test_the_firmware_compiles_for_every_architecture(architecture, number):
     assert len(headers) == len(sources)
     assert {header[:2] for header in headers.values()} == {b"M\x06"}
     assert {header[2] >> 2 for header in headers.values()} == {0, number}
-    assert headers["lib/eegcap_fw/packing/viper_packer.mpy"][2] >> 2 == number
+    assert headers["lib/eegcap_fw/log/viper_packer.mpy"][2] >> 2 == number
 
 
 def test_those_are_all_the_boards_architectures():

@@ -3,8 +3,8 @@
 import micropython
 from micropython import const
 
-from ..frame_ring import FrameRing
-from ..packing.viper_packer import SLACK_BYTES, Packer  # noqa: F401
+from ..capture.ring import FrameRing
+from ..log.viper_packer import SLACK_BYTES, Packer  # noqa: F401
 from ..sd_card.crc_viper import copy_sector  # noqa: F401
 from . import crc_table
 

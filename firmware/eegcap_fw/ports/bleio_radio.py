@@ -3,7 +3,7 @@
 import _bleio
 
 from .. import protocol
-from ..link.advertising import INTERVAL_MS, advertisement, scan_response
+from .advertising import INTERVAL_MS, advertisement, scan_response
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

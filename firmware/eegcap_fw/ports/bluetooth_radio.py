@@ -5,7 +5,7 @@ import bluetooth
 from micropython import const
 
 from .. import protocol
-from ..link.advertising import INTERVAL_MS, advertisement, scan_response
+from .advertising import INTERVAL_MS, advertisement, scan_response
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -22,10 +22,10 @@ from eegcap.sim.device.clock import Clock
 from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
-from eegcap_fw import settings as cap_settings
+from eegcap_fw.control import settings as cap_settings
+from eegcap_fw.control.settings_store import FILE_NAMES, SAVED_VERSION
+from eegcap_fw.control.settings_text import MAX_FILE_BYTES, parse_file
 from eegcap_fw.protocol import KEY_BYTES
-from eegcap_fw.settings_store import FILE_NAMES, SAVED_VERSION
-from eegcap_fw.settings_text import MAX_FILE_BYTES, parse_file
 
 Config = dict[str, Any]  # what `device.world.World` is built from
 

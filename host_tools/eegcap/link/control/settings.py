@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from eegcap.errors import EegcapError
-from eegcap_fw.settings_text import parse_line
+from eegcap_fw.control.settings_text import parse_line
 
 
 def parse_settings(words: Iterable[str]) -> dict[str, Any]:

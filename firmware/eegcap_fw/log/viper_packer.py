@@ -10,9 +10,9 @@ evaluates left to right in one more. So the hot loop reuses a few names in long 
 from array import array
 
 import micropython
+from eegcap_fw.log import SLACK_BYTES  # noqa: F401
+from eegcap_fw.log.learner import Learner
 from eegcap_fw.log_format import TAG_PREDICTOR
-from eegcap_fw.packing import SLACK_BYTES  # noqa: F401
-from eegcap_fw.packing.learner import Learner
 from micropython import const
 
 TYPE_CHECKING = False

@@ -3,15 +3,15 @@
 import json
 import sys
 
-from .errors import Refused
-from .events import encode
+from ..errors import Refused
+from ..events import encode
 from .settings import check_rate, merge, resolve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .ports.interface import Port
+    from ..ports.interface import Port
     from .settings import Settings
 
 SAVED_VERSION = 1

@@ -2,8 +2,8 @@
 
 import sys
 
+from eegcap_fw.log import SLACK_BYTES  # noqa: F401
 from eegcap_fw.log_format import MAX_RECORD_FRAMES, TAG_STORED
-from eegcap_fw.packing import SLACK_BYTES  # noqa: F401
 
 if sys.implementation.name == "cpython":
     # Blinka: CPython's struct takes no memoryview, and allocation does no harm there.

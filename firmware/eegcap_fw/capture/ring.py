@@ -10,8 +10,8 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .frontend import Frontend
-    from .ports.interface import Port
+    from ..frontend import Frontend
+    from ..ports.interface import Port
 
 SLOTS = const(128)  # a power of two
 

@@ -1,0 +1,1 @@
+"""Conversions into the ring, each with its true index."""

@@ -1,0 +1,1 @@
+"""Settings, commands, status and files, and their sentences."""
