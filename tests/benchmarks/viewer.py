@@ -31,7 +31,9 @@ LEAST_FRAMES, MOST_GROWTH = 30, 1.1
 
 COUNT_DRAWS = """async () => {
   window.draws = 0;
-  (await import("./traces.js")).plot.hooks.draw.push(() => window.draws++);
+  const { chart } = await import("./traces.js");
+  const begin = chart.begin.bind(chart);
+  chart.begin = (...margins) => (window.draws++, begin(...margins));
 }"""
 
 

@@ -1,6 +1,7 @@
 """The page in Chromium, on recordings."""
 
 import asyncio
+import re
 from dataclasses import replace
 
 import pytest
@@ -60,6 +61,23 @@ def test_a_recording_is_read_by_keyboard_alone(in_browser):
             await page.select_option("#source", index=0)
             await expect(page.locator("#caption")).to_contain_text("0.5 to 100 Hz")
             await until(lambda: state(page), lambda now: now["scale"] >= 500)
+
+    in_browser(check)
+
+
+def test_the_page_says_that_it_is_loading_then_reads_out_what_is_pointed_at(in_browser):
+    async def check(browser):
+        async with view.serve([NIGHT]) as viewer:
+            page, held = await browser.open("about:blank"), []
+            await page.route("**/main.js", lambda route: held.append(route))
+            await page.goto(viewer.url, wait_until="commit")
+            await expect(page.locator("#loading")).to_be_visible()
+            await until(lambda: asyncio.sleep(0, held))
+            await held[0].continue_()
+            await expect(page.locator("#loading")).to_be_hidden()
+            await until(lambda: ink(page))
+            await page.hover("#traces")
+            await expect(page.locator("#readout")).to_have_text(re.compile(r"O1 at 0:04.*\d µV"))
 
     in_browser(check)
 

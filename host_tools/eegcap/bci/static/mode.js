@@ -1,5 +1,5 @@
 // The experiment's screen. The server holds the state; this draws it, and times the cues.
-import { element, setText } from "../../dom.js";
+import { element, setText } from "../../shared/dom.js";
 import { Plots } from "./plots.js";
 import { Stage } from "./stage.js";
 

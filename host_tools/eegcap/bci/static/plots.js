@@ -1,5 +1,5 @@
 // The last seconds of EEG and the running averages: dim, so that they don't draw the gaze.
-import { element } from "../../dom.js";
+import { element } from "../../shared/dom.js";
 
 const ROW_MICROVOLTS = 100;
 const LABEL_WIDTH = 44;

@@ -1,5 +1,5 @@
 // Draws the steps of a programme, each on a frame, and reports when that frame came.
-import { element } from "../../dom.js";
+import { element } from "../../shared/dom.js";
 
 const LEAD_IN_MS = 2000; // of fixation after a start, so that the key press is not in a trial
 const LONGEST_FRAME_MS = 34;

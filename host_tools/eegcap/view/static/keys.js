@@ -1,7 +1,8 @@
 // Keyboard shortcuts, and the table that lists them.
 
-import { attempt, byId, dialog, element } from "./dom.js";
+import { attempt, dialog } from "./dialogs.js";
 import { beginTyping, jump, quickMark } from "./markers.js";
+import { byId, element } from "./shared/dom.js";
 import { state } from "./state.js";
 import { fit, nudge } from "./toolbar.js";
 import { goTo, scroll, togglePause } from "./window.js";

@@ -12,6 +12,7 @@ import "./settings.js";
 import "./subjects.js";
 import "./share.js";
 import "./modes.js";
-import { connect } from "./connection.js";
+import { connect, emit } from "./connection.js";
 
+matchMedia("(prefers-color-scheme: dark)").onchange = () => emit("theme");
 connect();

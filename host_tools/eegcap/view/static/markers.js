@@ -1,8 +1,9 @@
 // Making markers, and finding them again.
 
 import { hostTime, on, request } from "./connection.js";
-import { attempt, byId, dialog, element, onSubmit, toast } from "./dom.js";
-import { clock, counted } from "./format.js";
+import { attempt, dialog, onSubmit } from "./dialogs.js";
+import { byId, element, toast } from "./shared/dom.js";
+import { clock, counted } from "./shared/format.js";
 import { origin, state } from "./state.js";
 import { centreOn, range } from "./window.js";
 
@@ -80,7 +81,7 @@ function showQuickMarkers() {
     element(
       "button",
       { type: "button", onclick: (event) => quickMark(index + 1, event) },
-      element("kbd", {}, index + 1),
+      element("kbd", {}, String(index + 1)),
       ` ${text}`,
     );
   byId("quick-markers").replaceChildren(

@@ -1,8 +1,8 @@
 // Hands the window to another program's screen, if eegcap serves one.
 
 import { hostTime, on, openSocket } from "./connection.js";
-import { byId, element } from "./dom.js";
 import { mark } from "./markers.js";
+import { byId, element } from "./shared/dom.js";
 import { state } from "./state.js";
 import { update } from "./window.js";
 
@@ -18,7 +18,7 @@ async function start() {
       element("link", { rel: "stylesheet", href: "mode/files/mode.css", onload, onerror: onload }),
     );
   });
-  const { default: run } = await import("./mode/files/mode.js");
+  const { default: run } = await import(new URL("mode/files/mode.js", import.meta.url).href);
   run({
     element: box,
     socket: (name) => openSocket(`mode/${name}`),

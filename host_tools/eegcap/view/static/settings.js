@@ -1,7 +1,8 @@
 // A cap's settings and registers. Only what the user has changed is sent.
 
 import { on, request } from "./connection.js";
-import { byId, dialog, element, onSubmit, setChoices, toast } from "./dom.js";
+import { dialog, onSubmit } from "./dialogs.js";
+import { byId, element, setChoices, toast } from "./shared/dom.js";
 import { state } from "./state.js";
 
 const CHIP_FIELDS = {

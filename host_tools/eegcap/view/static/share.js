@@ -1,7 +1,8 @@
 // The guests' link and QR code, and their right to control.
 
 import { on, request } from "./connection.js";
-import { attempt, byId, dialog, element } from "./dom.js";
+import { attempt, dialog } from "./dialogs.js";
+import { byId, element } from "./shared/dom.js";
 
 async function show(changes = {}) {
   const { control, links } = await request("share", changes);

@@ -1,60 +1,48 @@
 // The spectrum and the band powers of one channel, or of their mean.
 
 import { emit, on } from "./connection.js";
-import { byId, colour, darkMode, element, setChoices } from "./dom.js";
-import { short } from "./format.js";
+import { Chart, ticks } from "./shared/chart.js";
+import { byId, element, setChoices } from "./shared/dom.js";
+import { short } from "./shared/format.js";
 import { state } from "./state.js";
 
 const LETTERS = { delta: "δ", theta: "θ", alpha: "α", beta: "β", gamma: "γ" };
-const HEIGHT = 150;
-const box = byId("spectrum");
+const STEPS = [1, 2, 5, 10, 20, 50, 100, 200];
+const chart = new Chart(byId("spectrum"), draw);
+let curve = []; // of [hertz, decibels]
 
-function shadeBands({ ctx: pen, bbox }) {
-  pen.save();
-  pen.font = `${11 * devicePixelRatio}px system-ui, sans-serif`;
-  pen.textAlign = "center";
-  pen.textBaseline = "bottom";
-  Object.entries(state.hello?.bands ?? {}).forEach(([name, edges], index) => {
-    const [left, right] = edges.map((hz) =>
-      plot.valToPos(Math.min(hz, plot.scales.x.max), "x", true),
-    );
-    if (!(right - left > 6)) return;
-    pen.fillStyle = colour("page");
-    if (index % 2 === 0) pen.fillRect(left, bbox.top, right - left, bbox.height);
-    pen.fillStyle = colour("soft");
-    pen.fillText(LETTERS[name] ?? "", (left + right) / 2, bbox.top);
+function draw() {
+  chart.begin({ left: 32, top: 14, right: 16, bottom: 20 });
+  if (!curve.length) return;
+  chart.setFont(11);
+  const { area, pen } = chart;
+  const [right, bottom] = [area.left + area.width, area.top + area.height];
+  const topHz = curve.at(-1)[0];
+  // In steps of 10 dB, so that the axis holds still.
+  const tens = curve.map(([, decibels]) => 10 * Math.floor(decibels / 10));
+  const [low, high] = [Math.min(...tens), Math.max(...tens) + 10];
+  const xOf = (hz) => area.left + Math.min(hz / topHz, 1) * area.width;
+  const yOf = (decibels) => bottom - ((decibels - low) / (high - low)) * area.height;
+
+  Object.entries(state.hello.bands).forEach(([name, edges], index) => {
+    const [left, end] = edges.map(xOf);
+    if (end - left <= 6) return;
+    if (index % 2 === 0) chart.fill("page", { ...area, left, width: end - left });
+    chart.text(LETTERS[name] ?? "", "soft", (left + end) / 2, area.top - 7, 0.5);
   });
-  pen.restore();
+  for (const hz of ticks([0, topHz], area.width, 44, STEPS).values) {
+    chart.line("grid", [xOf(hz), area.top], [xOf(hz), bottom]);
+    chart.text(hz ? String(hz) : "0 Hz", "soft", xOf(hz), bottom + 11, 0.5);
+  }
+  for (const decibels of ticks([low, high], area.height, 22, STEPS).values) {
+    chart.line("grid", [area.left, yOf(decibels)], [right, yOf(decibels)]);
+    chart.text(String(decibels), "soft", area.left - 5, yOf(decibels), 1);
+  }
+  pen.beginPath();
+  for (const [hz, decibels] of curve) pen.lineTo(xOf(hz), yOf(decibels));
+  Object.assign(pen, { strokeStyle: chart.colour("accent"), lineWidth: 1.5, lineJoin: "round" });
+  pen.stroke();
 }
-
-const axis = {
-  font: "11px system-ui, sans-serif",
-  stroke: () => colour("soft"),
-  grid: { stroke: () => colour("grid"), width: 1 },
-  ticks: { show: false },
-};
-const plot = new uPlot(
-  {
-    width: box.clientWidth,
-    height: HEIGHT,
-    padding: [14, 16, 0, 0],
-    legend: { show: false },
-    cursor: { show: false },
-    scales: {
-      x: { time: false },
-      // In steps of 10 dB, so that the axis holds still.
-      y: { range: (_, low, high) => [10 * Math.floor(low / 10), 10 * Math.floor(high / 10) + 10] },
-    },
-    axes: [
-      { ...axis, size: 20, space: 44, values: (_, ticks) => ticks.map((hz) => (hz ? hz : "0 Hz")) },
-      { ...axis, size: 32, space: 22 },
-    ],
-    series: [{}, { stroke: () => colour("accent"), width: 1.5, points: { show: false } }],
-    hooks: { drawClear: [shadeBands] },
-  },
-  [[], []],
-  box,
-);
 
 /** The mean leaves out what would swamp it: bad contacts, and leads that are not EEG. */
 function chosenRows({ contacts }) {
@@ -70,17 +58,17 @@ function show() {
   const analysis = state.analysis[state.track];
   byId("carrier").hidden = !analysis?.carrier;
   if (!analysis) {
-    plot.setData([[], []]);
+    curve = [];
+    draw();
     return showBands({});
   }
   const rows = chosenRows(analysis);
   const mean = (valueOf) => rows.reduce((sum, row) => sum + valueOf(row), 0) / rows.length;
-  const bins = analysis.decibels[0].map((_, bin) => bin);
   const power = (bin) => mean((row) => 10 ** (analysis.decibels[row][bin] / 10));
-  plot.setData([
-    bins.map((bin) => bin * analysis.step),
-    bins.map((bin) => (bin ? 10 * Math.log10(power(bin)) : null)),
-  ]);
+  curve = analysis.decibels[0]
+    .map((_, bin) => [bin * analysis.step, 10 * Math.log10(power(bin))])
+    .slice(1);
+  draw();
   const bands = Object.entries(analysis.bands).map(([name, powers]) => [
     name,
     mean((row) => powers[row]),
@@ -136,5 +124,4 @@ byId("track").onchange = ({ target }) => {
 on("channels", listChoices);
 on("analysis", show);
 on("selected", show);
-darkMode.addEventListener("change", () => plot.redraw());
-new ResizeObserver(() => plot.setSize({ width: box.clientWidth, height: HEIGHT })).observe(box);
+on("theme", draw);

@@ -1,8 +1,9 @@
 // The header: each cap's link, battery and card, or a recording's summary; start and stop.
 
 import { on, request } from "./connection.js";
-import { attempt, byId, element, toast } from "./dom.js";
-import { bytes, clock, counted } from "./format.js";
+import { attempt } from "./dialogs.js";
+import { byId, element, toast } from "./shared/dom.js";
+import { bytes, clock, counted } from "./shared/format.js";
 import { state } from "./state.js";
 
 const LINKS = {
@@ -90,5 +91,6 @@ byId("start").onclick = () => press("start", "Recording started");
 byId("stop").onclick = () => confirm("Stop recording?") && press("stop", "Recording stopped");
 on("caps", show);
 on("tracks", show);
+on("tracks", () => (byId("loading").hidden = true));
 on("online", (online) => (byId("offline").hidden = online));
 on("problem", ({ text }) => toast(`✕ ${text}`, 10));

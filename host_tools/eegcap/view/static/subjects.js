@@ -1,8 +1,9 @@
 // The subjects of the BIDS dataset, their recordings, and which of them wears the cap.
 
 import { on, request } from "./connection.js";
-import { attempt, byId, dialog, element, onSubmit, setChoices, toast } from "./dom.js";
-import { clock, counted } from "./format.js";
+import { attempt, dialog, onSubmit } from "./dialogs.js";
+import { byId, element, setChoices, toast } from "./shared/dom.js";
+import { clock, counted } from "./shared/format.js";
 import { state } from "./state.js";
 
 const chosenCap = () => Number(byId("subject-cap").value);

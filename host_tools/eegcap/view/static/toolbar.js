@@ -1,14 +1,14 @@
 // The controls around the traces: scale, window, filters, channels and scrolling.
 
-import { rings } from "./columns.js";
 import { emit, on, request } from "./connection.js";
-import { attempt, byId, dialog, element, setChoices, setText, shape, toast } from "./dom.js";
-import { clock, duration, parseClock, volts } from "./format.js";
+import { attempt, dialog } from "./dialogs.js";
+import { byId, element, setChoices, setText, shape, toast } from "./shared/dom.js";
+import { clock, duration, parseClock, volts } from "./shared/format.js";
+import { fittingScale, SCALES } from "./shared/lanes.js";
 import { state } from "./state.js";
-import { lanes, plot } from "./traces.js";
+import { chart, lanes } from "./traces.js";
 import { goTo, limits, range, scroll, setSeconds, togglePause, update } from "./window.js";
 
-const SCALES = [2, 5, 10, 20, 50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4, 5e4, 4e5];
 const WINDOWS = [1, 2, 5, 10, 20, 30, 60, 120, 300];
 const LONGEST_LIVE = 60;
 const PRESET_NAMES = { "eeg-slow": "Slow EEG", alpha: "Alpha", "ecg-diagnostic": "Full ECG" };
@@ -27,13 +27,8 @@ function setScale(scale) {
 
 /** Chooses the scale at which a typical channel stays in its lane. */
 export function fit() {
-  const spreads = lanes
-    .filter(({ channel }) => channel.unit === "µV")
-    .map(({ track, row }) => rings[track]?.measure(row, ...range()).deviation)
-    .filter((deviation) => deviation > 0)
-    .sort((one, other) => one - other);
-  const typical = spreads[Math.floor(spreads.length / 2)];
-  if (typical) setScale(SCALES.find((scale) => scale > 5 * typical) ?? SCALES.at(-1));
+  const scale = fittingScale(lanes(), range());
+  if (scale) setScale(scale);
 }
 
 function showOverview({ bins, markers, gaps }) {
@@ -83,7 +78,7 @@ function dragToScroll(box) {
   box.onpointerup = box.onpointercancel = box.onpointerleave = () => (grabbed = null);
   box.onpointermove = ({ clientX }) => {
     if (!grabbed || !(grabbed.moving ||= Math.abs(clientX - grabbed.x) > 8)) return;
-    goTo(grabbed.start - ((clientX - grabbed.x) / plot.over.clientWidth) * state.seconds);
+    goTo(grabbed.start - ((clientX - grabbed.x) / chart.area.width) * state.seconds);
   };
   box.addEventListener(
     "wheel",

@@ -2,7 +2,7 @@
 
 import { expect } from "./columns.js";
 import { emit, hostTime, ignore, on, request } from "./connection.js";
-import { byId } from "./dom.js";
+import { byId } from "./shared/dom.js";
 import { state } from "./state.js";
 
 const LIVE_DELAY = 0.3; // seconds that samples may take to come
