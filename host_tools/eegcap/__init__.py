@@ -8,10 +8,21 @@ from eegcap_fw import VERSION as __version__  # noqa: F401
 if TYPE_CHECKING:
     from eegcap.errors import EegcapError
     from eegcap.export import write
+    from eegcap.joining import join
     from eegcap.recording import Channel, Event, Gap, Recording
     from eegcap.sources import read, read_all
 
-__all__ = ["Channel", "EegcapError", "Event", "Gap", "Recording", "read", "read_all", "write"]
+__all__ = [
+    "Channel",
+    "EegcapError",
+    "Event",
+    "Gap",
+    "Recording",
+    "join",
+    "read",
+    "read_all",
+    "write",
+]
 
 _HOMES = {
     "Channel": "recording",
@@ -19,6 +30,7 @@ _HOMES = {
     "Event": "recording",
     "Gap": "recording",
     "Recording": "recording",
+    "join": "joining",
     "read": "sources",
     "read_all": "sources",
     "write": "export",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 CHUNK_SAMPLES = 1 << 16
 CODE_RANGE = (-(1 << 23), (1 << 23) - 1)
 REFERENCE_MICROVOLTS = 4.5e6
+_LASTING = ("settings", "lead_off", "gpio", "impedance", "battery")
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,50 @@ class Recording:
         for start in range(0, self.samples, size):
             yield start, min(start + size, self.samples)
 
+    def part(self, start: float = 0, seconds: float | None = None) -> Recording:
+        """So many seconds from `start` on, or all that is left, with their gaps and events."""
+        if not (0 <= start < self.seconds and round(start * self.rate) < self.samples):
+            raise EegcapError(
+                f"{self.name} is {self.seconds:.3f} s long, so a part can't start at {start:g} s: "
+                "choose a start within it"
+            )
+        if seconds is not None and not seconds * self.rate > 0.5:
+            raise EegcapError(f"a part of {seconds:g} s holds no sample: choose a longer one")
+        first, wanted = round(start * self.rate), (seconds or math.inf) * self.rate
+        count = round(min(wanted, self.samples - first))
+        stop, warnings = first + count, list(self.warnings)
+        if seconds and wanted > count + 0.5:
+            warnings.append(
+                f"The part is {count / self.rate:.3f} s long: the recording ends there."
+            )
+        events = []
+        for event in self.events:
+            begins = max(event.sample, first) if event.sample + event.duration > first else None
+            if event.duration and begins is not None:
+                lasts = min(event.sample + event.duration, stop) - begins
+                event = replace(event, sample=begins, duration=lasts)
+            events.append(replace(event, sample=event.sample - first))
+        metadata = {**self.metadata, "origin": self.metadata.get("origin", 0) + first, "boot": None}
+        metadata["gap_causes"] = [
+            [*inside, cause]
+            for *gap, cause in self.metadata.get("gap_causes", ())
+            for inside in gaps_within([Gap(*gap)], first, stop)
+        ]
+        if stop < self.samples:
+            metadata.pop("ended", None)
+        passed = timedelta(seconds=first / (self.measured_rate or self.rate))
+        return replace(
+            self,
+            samples=count,
+            load=lambda low, high: self.load(low + first, high + first),
+            gaps=gaps_within(self.gaps, first, stop),
+            events=events_within(events, count, stop < self.samples),
+            start=self.start + passed if self.start else None,
+            size_bytes=self.size_bytes * count // self.samples,
+            warnings=warnings,
+            metadata=metadata,
+        )
+
     def to_mne(self) -> mne.io.BaseRaw:
         """An MNE Raw in volts, with markers and gaps as annotations."""
         from eegcap.export.mne_raw import to_mne
@@ -160,3 +206,20 @@ def merge_gaps(gaps: Sequence[tuple[int, int]]) -> list[Gap]:
             first, count = last.first, max(last.count, first + count - last.first)
         merged.append(Gap(int(first), int(count)))
     return merged
+
+
+def gaps_within(gaps: Sequence[Gap], start: int, stop: int) -> list[Gap]:
+    """What lies between two samples, counted from the first."""
+    spans = [(max(first, start), min(first + count, stop)) for first, count in gaps]
+    return merge_gaps([(first - start, last - first) for first, last in spans])
+
+
+def events_within(events: Sequence[Event], samples: int, cut_short: bool) -> list[Event]:
+    """Of what came before sample 0, only the last word on each lasting state is kept."""
+    events = sorted(events, key=lambda event: event.sample)
+    states = {each.kind: each for each in events if each.sample < 0 and each.kind in _LASTING}
+    return [replace(event, sample=0) for event in states.values()] + [
+        event if event.sample <= samples else replace(event, sample=samples)
+        for event in events
+        if event.sample >= 0 and (event.sample < samples or not cut_short)
+    ]

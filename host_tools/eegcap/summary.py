@@ -1,18 +1,27 @@
 """What `eegcap info` tells of a recording, as data and as lines of text."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from itertools import groupby
 from typing import Any
 
 from eegcap.recording import Channel, Event, Recording
+from eegcap.sentences import sentence
 
 __all__ = ["summarise"]
 
 _MOST_LISTED = 10
-_NO_END = "not logged: the cap lost power or went on recording, or a later file is missing"
+NO_END = "not logged: the cap lost power or went on recording, or a later file is missing"
 # These come every few minutes in a healthy log, so they are counted and not listed.
-_ROUTINE_KINDS = ("settings", "battery", "clock", "origin", "lead_off", "impedance")
+_ROUTINE_KINDS = {
+    "settings": "its settings",
+    "battery": "the battery",
+    "clock": "the time",
+    "origin": "its origin",
+    "lead_off": "a change of lead-off",
+    "impedance": "the impedance carrier",
+}
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
@@ -21,6 +30,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
     return {
         "name": recording.name,
         "format": recording.metadata.get("format"),
+        "subject": recording.metadata.get("subject") or None,
+        "files": recording.metadata.get("files"),
         "rate": int(recording.rate) if float(recording.rate).is_integer() else recording.rate,
         "measured_rate": recording.measured_rate,
         "channels": len(channels),
@@ -36,7 +47,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "gaps": [[int(first), int(count)] for first, count in recording.gaps],
         "markers": [_event(recording, each) for each in recording.markers],
         "events": [
-            {"kind": each.kind, **_event(recording, each)}
+            {"kind": each.kind, **_event(recording, each), "sentence": sentence(each)}
             for each in recording.events
             if each.kind != "marker"
         ],
@@ -63,17 +74,25 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
     others = [each for each in recording.events if each.kind != "marker"]
     routine = Counter(e.kind for e in others if e.kind in _ROUTINE_KINDS and not everything)
     events = [
-        f"{each.sample / recording.rate:.3f} s: {each.kind} {each.text}".rstrip()
+        f"{each.sample / recording.rate:.3f} s: {sentence(each)}"
         for each in others
         if each.kind not in routine
     ]
-    counted = [", ".join(f"{count} {kind}" for kind, count in routine.items())] if routine else []
+    counts = [
+        f"{_ROUTINE_KINDS[kind]} {'once' if count == 1 else f'{count:,} times'}"
+        for kind, count in routine.items()
+    ]
+    counted = [f"The cap logged {', '.join(counts)}."] if counts else []
     markers = [f"{each.sample / recording.rate:.3f} s: {each.text}" for each in recording.markers]
     rows = {
         "format": [str(recording.metadata.get("format", "not known"))],
+        "files": [name_files(files)]
+        if len(files := recording.metadata.get("files", ())) > 1
+        else [],
+        "subject": [subject] if (subject := recording.metadata.get("subject")) else [],
         "start": [start],
         "length": [f"{_duration(recording.seconds)}, {recording.samples:,} samples at {rate}"],
-        "end": [_NO_END] * (recording.metadata.get("ended") is False),
+        "end": [NO_END] * (recording.metadata.get("ended") is False),
         "channels": list(_channels(recording.channels)),
         "size": [size],
         "gaps": [f"{lost:,} samples are missing", *_cut(gaps, limit)] if gaps else ["none"],
@@ -86,6 +105,43 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
         for title, lines in rows.items()
         for index, line in enumerate(lines)
     ]
+
+
+def tabulate(recordings: dict[int, Recording]) -> list[str]:
+    """A line for each recording, under a line of titles."""
+    rows = [["#", "files", "start", "length", "subject", "channels", "missing", "markers", "end"]]
+    for number, each in recordings.items():
+        lost = sum(count for _, count in each.gaps)
+        ended = each.metadata.get("ended")
+        rows.append(
+            [
+                str(number),
+                name_files(each.metadata.get("files") or [each.name]),
+                short_date(each.start),
+                _duration(each.seconds),
+                each.metadata.get("subject") or "",
+                f"{len(each.channels)} at {each.rate:g} SPS",
+                f"{lost / each.rate:.3f} s" if lost else "none",
+                str(len(each.markers)),
+                "" if ended is None else "stopped" if ended else "not logged",
+            ]
+        )
+    return columns(rows)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned lines. A column with nothing under its title is left out."""
+    kept = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in kept]
+    return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
+def name_files(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]} ({len(names)})"
+
+
+def short_date(start: datetime | None) -> str:
+    return f"{start:%Y-%m-%d %H:%M:%S %Z}".rstrip() if start else "not known"
 
 
 def _event(recording: Recording, event: Event) -> dict[str, Any]:

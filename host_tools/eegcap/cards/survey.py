@@ -157,8 +157,8 @@ def _filled_ranges(image: BinaryIO, size: int) -> Iterator[tuple[int, int]]:
     position = 0
     while position < size or not size:
         try:
-            start = image.seek(position, os.SEEK_DATA)
-            position = image.seek(start, os.SEEK_HOLE)
+            start = image.seek(position, os.SEEK_DATA)  # type: ignore[attr-defined,unused-ignore]
+            position = image.seek(start, os.SEEK_HOLE)  # type: ignore[attr-defined,unused-ignore]
         except (AttributeError, OSError, ValueError) as error:
             if not size or getattr(error, "errno", None) != errno.ENXIO:  # which means no more data
                 # This system or device knows no holes, and may not even know its size.

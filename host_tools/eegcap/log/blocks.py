@@ -3,7 +3,8 @@
 import json
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -90,6 +91,16 @@ def block_size(data: bytes | bytearray, at: int = 0) -> int:
             if data[end - SECTORS_FROM_END] == sectors and zlib.crc32(data[at:end]) == CRC_RESIDUE:
                 return end - at
     return 0
+
+
+def intact_blocks(data: bytes) -> Iterator[tuple[Header, bytes]]:
+    """The blocks in any piece of a log that pass their CRC."""
+    at = data.find(fmt.MAGIC)
+    while at >= 0:
+        if size := block_size(data, at):
+            with suppress(DamagedBlock, NewerLog):
+                yield Header.parse(data[at : at + size]), data[at : at + size]
+        at = data.find(fmt.MAGIC, at + (size or 1))
 
 
 def seal(header: Header, records: bytes, frames: int, flags: int) -> bytes:

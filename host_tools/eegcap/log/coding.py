@@ -39,7 +39,7 @@ _LEVEL, _RICE, _PREVIOUS, _STEPS, _TAPS = 9, 10, 11, 12, 18
 STATE_WORDS = 24
 
 _WARM_FRAMES = ORDER + 1
-_RESET_FRAMES = 5
+RESET_FRAMES = 5
 _PLAIN_ZEROS = 6
 # Bytes, because numba would copy a tuple for each look-up.
 _ZEROS = bytes(_PLAIN_ZEROS - bits.bit_length() for bits in range(1 << _PLAIN_ZEROS))
@@ -96,7 +96,7 @@ def read_errors(
             level += folded - (level >> 3)
             state[base + _LEVEL] = level
             state[base + _RICE] = _next_rice(rice, level)
-        if age + frame < _RESET_FRAMES:
+        if age + frame < RESET_FRAMES:
             _reset_rice(state, channels, age + frame)
     return position + 7 >> 3
 
@@ -259,7 +259,7 @@ def pack_records(
             return end, frame
         data[tag] = TAG_PACKED + frame % record_frames + 1
         end = position + 7 >> 3
-        if frame < _RESET_FRAMES:
+        if frame < RESET_FRAMES:
             _reset_rice(state, channels, frame)
         if 0 < frame < _WARM_FRAMES:
             _raise_order(state, channels, frame)
@@ -334,6 +334,10 @@ class Engine:
     def __init__(self, free_samples: int = 400_000) -> None:
         self._free_samples = free_samples
 
+    @property
+    def compiles(self) -> bool:
+        return self._free_samples < 0
+
     def expect(self, samples: int) -> None:
         """Work on so many samples is coming, in pieces."""
         if samples > self._free_samples:
@@ -342,7 +346,7 @@ class Engine:
     def choose(self, function: Callable[..., Any], samples: int) -> Callable[..., Any]:
         """`function` in the form that suits work on so many samples."""
         self._free_samples -= samples
-        if self._free_samples < 0:
+        if self.compiles:
             return _compiled(function)
         # Unlike an array, a memoryview gives Python's own integers, which don't overflow.
         return lambda *values: function(

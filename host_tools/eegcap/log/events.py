@@ -58,7 +58,8 @@ def clock_of(events: Sequence[Event], rate: int) -> tuple[datetime | None, float
     limits = rate * (1 - _RATE_TOLERANCE), rate * (1 + _RATE_TOLERANCE)
     rates = [each for event in clocks if (each := _number(event.data.get("rate"), *limits))]
     measured = rates[-1] if rates else None  # the last had the longest to measure
-    for event in sorted(clocks, key=lambda event: abs(event.sample)):
+    # One with a rate is a host's fit. One without is from a clock that counts whole seconds.
+    for event in sorted(clocks, key=lambda each: (not each.data.get("rate"), abs(each.sample))):
         utc = _number(event.data.get("utc"), 0, 1e10)
         if utc and 0 < (start := utc - event.sample / (measured or rate)) < 1e10:
             return datetime.fromtimestamp(start, UTC), measured

@@ -1,11 +1,13 @@
 """What one file holds of each recording, with the notes in its blocks."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eegcap.log import coding
-from eegcap.log.blocks import MAX_BLOCK_BYTES, DamagedBlock, Header, block_size
+from eegcap.log import coding, stepping
+from eegcap.log.blocks import MAX_BLOCK_BYTES, Header, block_size
 from eegcap.log.decoder import Skipped, read_note
 from eegcap.log.scan import Blocks, LogFile, Scan
 from eegcap.log.status import StatusHistory
@@ -13,9 +15,11 @@ from eegcap.recording import Event
 from eegcap_fw import log_format as fmt
 
 _STEPPING_SPEED = 3  # of stepping over codes, to that of unpacking them
+_BATCH_BLOCKS = 1024
+_FEWEST_TOGETHER = 16  # below this, plain Python is quicker than `stepping`
 
 
-@dataclass
+@dataclass(slots=True)
 class Notes:
     """Those of one block."""
 
@@ -94,62 +98,69 @@ def _read_part(file: LogFile, header: Header, blocks: Blocks) -> Part:
     usable = blocks["sector"] != fmt.HOST_SECTOR
     part = Part(header, file, blocks, int(blocks["size"][~usable].sum()), StatusHistory(header))
     noted = np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES)
-    reader = _NoteReader(header.channels, work_for_notes(header, blocks), part.statuses)
-    with file.open() as stream:
-        for index in noted:
-            offset, size, first, frames = blocks[["offset", "size", "first", "frames"]][
-                index
-            ].item()
-            stream.seek(offset)
-            try:
-                notes = reader.read(stream.read(size), first, frames)
-            except DamagedBlock:
-                part.damaged.append((offset, offset + size))
-                usable[index] = False
-                continue
-            if not usable[index]:
-                part.host_events += notes.events
-                part.notes[offset] = Notes()
-            elif notes.skipped or notes.events:
-                part.notes[offset] = notes
+    for index, block, found in _with_notes_found(file, header, blocks, noted):
+        offset, size, first, frames = blocks[["offset", "size", "first", "frames"]][index].item()
+        if not found or found[1] != frames:
+            part.damaged.append((offset, offset + size))
+            usable[index] = False
+            continue
+        notes = _read_notes(part, block, found[0], first, frames)
+        if not usable[index]:
+            part.host_events += notes.events
+            part.notes[offset] = Notes()
+        elif notes.skipped or notes.events:
+            part.notes[offset] = notes
     part.blocks = blocks if usable.all() else blocks[usable]
     return part
 
 
-class _NoteReader:
-    def __init__(self, channels: int, work: int, statuses: StatusHistory) -> None:
-        self._channels, self._statuses = channels, statuses
-        self._find = coding.ENGINE.choose(coding.find_notes, work)
-        self._state = np.zeros(channels * coding.STATE_WORDS, np.int64)
-        self._errors = np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64)
-        self._found = np.zeros(MAX_BLOCK_BYTES, np.int64)
+def _with_notes_found(
+    file: LogFile, header: Header, blocks: Blocks, noted: NDArray[np.intp]
+) -> Iterator[tuple[int, bytes, stepping.Found]]:
+    with file.open() as stream:
+        for start in range(0, len(noted), _BATCH_BLOCKS):
+            indices, batch = noted[start : start + _BATCH_BLOCKS], []
+            for offset, size in blocks[["offset", "size"]][indices].tolist():
+                stream.seek(offset)
+                block = stream.read(size)
+                # One that has changed since the scan is given a tag that no record has.
+                batch.append(block if block_size(block) == size else b"\xff" * size)
+            if len(batch) < _FEWEST_TOGETHER or coding.ENGINE.compiles:
+                found = _find_one_by_one(batch, header, work_for_notes(header, blocks[indices]))
+            else:
+                found = stepping.find_notes(batch, header.channels)
+            yield from zip(indices.tolist(), batch, found, strict=True)
 
-    def read(self, block: bytes, first: int, frames: int) -> Notes:
-        """A block's gaps and events. Its status records go to the history."""
-        if block_size(block) != len(block) or not block:
-            raise DamagedBlock("a block changed after the scan")
-        count, held = self._find(
-            np.frombuffer(block, np.uint8),
-            fmt.header_bytes(self._channels),
-            len(block) - fmt.TRAILER_BYTES,
-            self._channels,
-            self._state,
-            self._errors,
-            self._found,
-        )
-        if count < 0 or held != frames:
-            raise DamagedBlock("a block holds a malformed record")
-        notes, since, status = Notes(), first, b""
-        for at, frames_before in self._found[: 2 * count].reshape(-1, 2).tolist():
-            payload = block[at + 1 : at + 1 + coding.payload_bytes(block, at, self._channels)]
-            sample = first + frames_before
-            if block[at] == fmt.TAG_STATUS:
-                self._statuses.add(since, sample, status)
-                since, status = sample, payload
-            elif isinstance(note := read_note(block[at], payload, sample), Skipped):
-                notes.skipped.append(note)
-                first += note.count
-            elif isinstance(note, Event):
-                notes.events.append(note)
-        self._statuses.add(since, first + frames, status)  # the next block states its own
-        return notes
+
+def _find_one_by_one(batch: list[bytes], header: Header, work: int) -> list[stepping.Found]:
+    find, channels = coding.ENGINE.choose(coding.find_notes, work), header.channels
+    state = np.zeros(channels * coding.STATE_WORDS, np.int64)
+    errors = np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64)
+    places = np.zeros(MAX_BLOCK_BYTES, np.int64)
+    found: list[stepping.Found] = []
+    for block in batch:
+        start, end = fmt.header_bytes(channels), len(block) - fmt.TRAILER_BYTES
+        data = np.frombuffer(block, np.uint8)
+        count, frames = find(data, start, end, channels, state, errors, places)
+        found.append((places[: 2 * count].reshape(-1, 2).tolist(), frames) if count >= 0 else None)
+    return found
+
+
+def _read_notes(
+    part: Part, block: bytes, places: Sequence[Sequence[int]], first: int, frames: int
+) -> Notes:
+    """A block's gaps and events. Its status records go to the part's history."""
+    notes, since, status = Notes(), first, b""
+    for at, frames_before in places:
+        payload = block[at + 1 : at + 1 + coding.payload_bytes(block, at, part.header.channels)]
+        sample = first + frames_before
+        if block[at] == fmt.TAG_STATUS:
+            part.statuses.add(since, sample, status)
+            since, status = sample, payload
+        elif isinstance(note := read_note(block[at], payload, sample), Skipped):
+            notes.skipped.append(note)
+            first += note.count
+        elif isinstance(note, Event):
+            notes.events.append(note)
+    part.statuses.add(since, first + frames, status)  # the next block states its own
+    return notes

@@ -1,21 +1,26 @@
 """From log files to Recordings."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from eegcap.errors import EegcapError
 from eegcap.log import coding
+from eegcap.log.assembly import assemble
 from eegcap.log.blocks import Header, NewerLog
 from eegcap.log.parts import Part, parts_of, work_for_notes
 from eegcap.log.scan import LogFile, Scan, cannot_read, is_log, scan_file
-from eegcap.log.timeline import join
+from eegcap.log.siblings import files_beside, peek
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
 from eegcap_fw import log_format as fmt
 
 Source = LogFile | str | os.PathLike[str]
+
+# Work on notes at which numba is worth its memory: hours in which every block has some.
+_WORTH_COMPILING = 10_000_000
 
 
 def read_logs(
@@ -29,6 +34,48 @@ def read_logs(
     if isinstance(sources, LogFile | str | os.PathLike):
         sources = [sources]
     files = [_as_file(source) for source in sources]
+    parts, problems = _read_parts(files, 0, progress)
+    return _recordings(files, files, parts, problems)
+
+
+def read_whole(path: Path, progress: Progress = no_progress) -> list[Recording]:
+    """The recordings in one file, each with its other files from the same folder.
+
+    Those hold other stretches of the log. So a second copy of this file is none of them, and
+    nor is what `record` saved, which states its own span.
+    """
+    named, beside = _as_file(path), files_beside(path)
+    own, problems = _read_parts([named], 0, progress)
+    taken = {
+        part.header.recording_id: _sectors(part)
+        for part in own
+        if len(part.blocks) and not part.find("span")
+    }
+
+    def may_belong(file: LogFile) -> bool:
+        heads = [head for head in peek(file) if head.recording_id in taken]
+        return bool(heads) and heads[0].sector not in taken[heads[0].recording_id]
+
+    def belongs(part: Part) -> bool:
+        mine = taken.get(part.header.recording_id)
+        if mine is None or not len(part.blocks) or part.find("span"):
+            return False
+        apart = _sectors(part).stop <= mine.start or mine.stop <= _sectors(part).start
+        return apart and any(part.header == each.header for each in own)
+
+    others = list(filter(may_belong, beside)) if taken else []
+    found, more_problems = _read_parts(others, 1, progress)
+    parts = own + list(filter(belongs, found))
+    return _recordings([named, *others], [named, *beside], parts, problems + more_problems)
+
+
+def _sectors(part: Part) -> range:
+    return range(int(part.blocks["sector"].min()), int(part.blocks["sector"].max()) + 1)
+
+
+def _read_parts(
+    files: Sequence[LogFile], first_number: int, progress: Progress
+) -> tuple[list[Part], list[EegcapError]]:
     total, done = sum(file.size for file in files), 0
 
     def advance(size: int) -> None:
@@ -38,24 +85,36 @@ def read_logs(
 
     scans: list[tuple[LogFile, Scan]] = []
     problems: list[EegcapError] = []
-    for number, file in enumerate(files):
+    for number, file in enumerate(files, first_number):
         with _noting(problems, file):
             scan = scan_file(file, number, advance)
             if not scan.recordings:
                 raise _why_unreadable(file, scan)
             scans.append((file, scan))
-    work = [work_for_notes(*each) for _, scan in scans for each in scan.recordings.items()]
-    coding.ENGINE.expect(sum(work))
-    parts: dict[Header, list[Part]] = {}
+    work = sum(work_for_notes(*each) for _, scan in scans for each in scan.recordings.items())
+    if work > _WORTH_COMPILING:
+        coding.ENGINE.expect(work)
+    parts: list[Part] = []
     for file, scan in scans:
         with _noting(problems, file):
-            for part in parts_of(file, scan):
-                parts.setdefault(part.header, []).append(part)
+            parts += parts_of(file, scan)
             if scan.newer_version:
                 raise NewerLog(scan.newer_version, f"part of {file.name}")
+    return parts, problems
+
+
+def _recordings(
+    files: Sequence[LogFile],
+    around: Sequence[LogFile],
+    parts: Sequence[Part],
+    problems: Sequence[EegcapError],
+) -> list[Recording]:
     if not parts:
         raise problems[0] if problems else EegcapError("no log file was given: name at least one")
-    recordings = [join(files, each) for each in parts.values()]
+    grouped: dict[Header, list[Part]] = {}
+    for part in parts:
+        grouped.setdefault(part.header, []).append(part)
+    recordings = [assemble(files, each, around) for each in grouped.values()]
     skipped = [f"{problem}." for problem in problems]
     return [replace(each, warnings=[*each.warnings, *skipped]) for each in recordings]
 

@@ -60,7 +60,7 @@ class Loader:
         origin: int,
     ) -> None:
         self._files, self._header, self._origin = files, header, origin
-        self._blocks = blocks[blocks["frames"] > 0]
+        self._blocks = blocks if blocks["frames"].all() else blocks[blocks["frames"] > 0]
         self._frames_before = np.append(0, np.cumsum(self._blocks["frames"], dtype=np.int64))
         # The stretches between the gaps: their first samples, and their first frames.
         firsts, counts = np.array(gaps, np.int64).reshape(-1, 2).T

@@ -15,7 +15,7 @@ from eegcap.errors import EegcapError
 from eegcap.log.blocks import MAX_BLOCK_BYTES, DamagedBlock, Header, NewerLog, block_size
 from eegcap_fw import log_format as fmt
 
-_CHUNK_BYTES = 1 << 21
+_CHUNK_BYTES = 1 << 19
 _HEAD_BYTES = fmt.header_bytes(fmt.MAX_CHANNELS)
 _SNIFF_BYTES = 1 << 16
 

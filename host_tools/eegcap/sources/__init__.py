@@ -8,9 +8,10 @@ from typing import Any
 
 from eegcap.cards.layout import is_card_image
 from eegcap.errors import EegcapError
+from eegcap.log.reader import read_whole
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
-from eegcap.sources.containers import read_folder, read_image
+from eegcap.sources.containers import holds_log, read_folder, read_image
 from eegcap.sources.options import Options
 from eegcap.sources.physionet import header_beside
 from eegcap.sources.recognise import read_file
@@ -30,6 +31,8 @@ def read_all(
     progress: Progress = no_progress,
 ) -> list[Recording]:
     """Every recording in a source, oldest first. There is at least one.
+
+    Any one of a cap's files stands for its whole recording, from the files in the same folder.
 
     The options supply what a file doesn't say: `rate` in samples a second, `unit` (V, mV, uV or
     nV), the `gain` of an OpenBCI board, the `columns` of a table that are channels ("2-9" or
@@ -72,9 +75,10 @@ def choose(recordings: Sequence[Recording], number: int | None = None) -> Record
     if len(others) > _MOST_NAMED:
         others[:-_MOST_NAMED] = [f"{len(others) - _MOST_NAMED} earlier ones"]
     chosen = recordings[number - 1]
+    newest = "the newest" if number == count else "the newest with samples"
     warning = (
-        f"The source holds {count} recordings and this is number {number} ({chosen.name}). "
-        f"Pass --recording N for another: {', '.join(others)}."
+        f"The source holds {count} recordings and this is {newest}, number {number} "
+        f"({chosen.name}). Pass --recording N for another: {', '.join(others)}."
     )
     return replace(chosen, warnings=[*chosen.warnings, warning])
 
@@ -91,4 +95,6 @@ def _read_path(path: Path, options: Options) -> list[Recording]:
         raise EegcapError(f"{path} is a pipe, and a source is read twice: save it to a file first")
     if is_card_image(path):
         return read_image(path, options)
+    if holds_log(path):
+        return read_whole(path, options.progress)
     return read_file(path, options)

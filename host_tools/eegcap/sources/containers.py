@@ -11,12 +11,12 @@ from eegcap import log
 from eegcap.cards import CardFile, CardImage
 from eegcap.errors import EegcapError
 from eegcap.log.scan import LogFile, is_log
+from eegcap.log.siblings import file_number, peek
 from eegcap.recording import Recording
 from eegcap.sources.options import Options
 from eegcap.sources.recognise import find_reader, read_head
-from eegcap_fw.log_format import FILE_PREFIX, FILE_SUFFIX
+from eegcap_fw.log_format import FILE_SUFFIX
 
-_LOG_NAME = re.compile(rf"{FILE_PREFIX}\d+{re.escape(FILE_SUFFIX)}", re.IGNORECASE)
 # What operating systems leave on a card, deleted recordings among it.
 _HIDDEN = re.compile(r"[.$]|System Volume Information$|RECYCLER$")
 _MOST_DEPTH = 4  # a BIDS dataset's: subject, session, eeg, file
@@ -49,6 +49,13 @@ def read_image(path: Path, options: Options) -> list[Recording]:
     return log.read_logs(files, options.progress)
 
 
+def holds_log(path: Path) -> bool:
+    """A file that is named like a log gets a longer look, in case its start is damaged."""
+    if is_log(read_head(path)):
+        return True
+    return path.suffix.upper() == FILE_SUFFIX and bool(peek(LogFile.at(path)))
+
+
 def _levels(folder: Path) -> Iterator[list[Path]]:
     """The files at each depth, in order of name."""
     entries, seen = list(folder.iterdir()), 0
@@ -73,12 +80,12 @@ def _natural(name: str) -> str:
 
 def _is_log(path: Path) -> bool:
     with suppress(OSError):
-        return bool(_LOG_NAME.fullmatch(path.name)) or is_log(read_head(path))
+        return file_number(path.name) is not None or holds_log(path)
     return False
 
 
 def _is_log_in(card: CardImage, file: CardFile) -> bool:
-    if _LOG_NAME.fullmatch(file.name):
+    if file_number(file.name) is not None:
         return True
     with card.open(file) as stream:
         return is_log(stream.read(1 << 16))

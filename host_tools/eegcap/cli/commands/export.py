@@ -1,6 +1,9 @@
 """`eegcap export`."""
 
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,6 +27,27 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
+@dataclass(frozen=True)
+class _Wanted:
+    """What the options ask for, of all that the source holds."""
+
+    every: bool
+    join: str | None
+    gap: float | None
+    date: datetime | None
+    start: float | None
+    seconds: float | None
+    calibrated: bool
+
+    def __post_init__(self) -> None:
+        if self.every and {self.join, self.date, self.start, self.seconds} != {None}:
+            raise EegcapError(
+                "--join, --date, --start and --seconds make one recording: leave out --all"
+            )
+        if self.gap is not None and self.join is None:
+            raise EegcapError("--gap is the time between joined recordings: pass --join too")
+
+
 @app.command()
 @source_options()
 def export(
@@ -36,6 +60,26 @@ def export(
     every: Annotated[
         bool, typer.Option("--all", help="Every recording, not only the newest: OUT-1, OUT-2...")
     ] = False,
+    start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Leave out what comes before this.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="Only so many seconds.")
+    ] = None,
+    date: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ISO", help="When an undated recording began: 2026-03-04T22:30+01:00."
+        ),
+    ] = None,
+    join: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Join recordings that a restart split: 2-4, 1,3 or all."),
+    ] = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The time between them, where no clock tells it."),
+    ] = None,
     calibrated: Annotated[
         bool, typer.Option("--calibrated", help="Apply the cap's offset and gain calibration.")
     ] = False,
@@ -63,6 +107,7 @@ def export(
     from eegcap.bids.dataset import is_dataset
     from eegcap.export import SUFFIXES, check_destination, write
 
+    wanted = _Wanted(every, join, gap, _parse_date(date), start, seconds, calibrated)
     for_bids = any(each is not None for each in (subject, task, session, mains))
     if bids or for_bids or is_dataset(out):
         if out.suffix.lower() in SUFFIXES or range_microvolts is not None:
@@ -77,14 +122,14 @@ def export(
             session=session,
             mains=mains,
         )
-        for recording in _open(source, reading, every, calibrated).values():
+        for recording in _open(source, reading, wanted).values():
             _write(recording, out, add)
         return
     if not every or out.is_dir():
         check_destination(
             out, overwrite=overwrite, range_microvolts=range_microvolts, source=source
         )
-    recordings = _open(source, reading, every, calibrated)
+    recordings = _open(source, reading, wanted)
     paths = {n: out.with_stem(f"{out.stem}-{n}") if every else out for n in recordings}
     for path in paths.values():
         check_destination(path, overwrite=overwrite, source=source)
@@ -93,10 +138,8 @@ def export(
         _write(recordings[number], path, save)
 
 
-def _open(
-    source: Path, reading: SourceOptions, every: bool, calibrate: bool
-) -> "dict[int, Recording]":
-    if every:
+def _open(source: Path, reading: SourceOptions, wanted: _Wanted) -> "dict[int, Recording]":
+    if wanted.every:
         recordings = open_numbered(source, reading)
         for number, recording in recordings.items():
             for warning in recording.warnings:
@@ -105,8 +148,8 @@ def _open(
                 note(f"warning: recording {number} holds no samples and is left out.")
         recordings = {n: each for n, each in recordings.items() if each.samples} or recordings
     else:
-        recordings = {1: open_source(source, reading)}
-    if calibrate:
+        recordings = {1: _open_one(source, reading, wanted)}
+    if wanted.calibrated:
         from eegcap.check import calibrated
 
         for number, recording in recordings.items():
@@ -116,11 +159,75 @@ def _open(
     return recordings
 
 
+def _open_one(source: Path, reading: SourceOptions, wanted: _Wanted) -> "Recording":
+    from eegcap import join
+
+    if wanted.join is None:
+        recording = _dated(open_source(source, reading), wanted.date)
+        told = len(recording.warnings)
+    elif "recording" in reading.keywords:
+        raise EegcapError("--join names the recordings: leave out --recording")
+    else:
+        first, *others = _listed(wanted.join, open_numbered(source, reading))
+        recording, told = join([_dated(first, wanted.date), *others], wanted.gap), 0
+    if wanted.start is not None or wanted.seconds is not None:
+        recording = recording.part(wanted.start or 0, wanted.seconds)
+    for warning in recording.warnings[told:]:
+        note(f"warning: {warning}")
+    return recording
+
+
+def _listed(text: str, recordings: "dict[int, Recording]") -> "list[Recording]":
+    count = len(recordings)
+    if count == 1:
+        raise EegcapError(
+            "the source holds one recording: give --join the card or folder that holds them all"
+        )
+    numbers: list[int] = []
+    for item in (f"1-{count}" if text.lower() == "all" else text).split(","):
+        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item.replace(" ", ""))
+        low, high = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= low <= high <= count or set(numbers) & set(range(low, high + 1)):
+            raise EegcapError(
+                f"--join {text} is no list of the source's recordings: pass all, or numbers "
+                f"from 1 to {count} as `info` gives them, such as 1-2"
+            )
+        numbers += range(low, high + 1)
+    return [recordings[number] for number in numbers]
+
+
+def _parse_date(text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        date = datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        date = None
+    # What an EDF's header can say.
+    if not (date and 1985 <= date.year <= 2084):
+        raise EegcapError(
+            f"--date {text} is no ISO date from 1985 to 2084: write it as 2026-03-04T22:30:00, "
+            "with Z or +01:00 after it if you know the zone"
+        )
+    return date
+
+
+def _dated(recording: "Recording", date: datetime | None) -> "Recording":
+    if date and recording.start:
+        note(f"warning: --date is not used: the recording says {recording.start.isoformat()}.")
+    return replace(recording, start=recording.start or date)
+
+
 def _write(recording: "Recording", out: Path, save: "Callable[..., Written]") -> None:
+    from eegcap.log.siblings import file_number
+    from eegcap.summary import NO_END
+
     with progress_bar(f"Writing {out.name}") as progress:
         written = save(recording, progress=progress)
     for each in written.notes:
         note(f"note: {each}")
+    if recording.metadata.get("ended") is False and file_number(recording.metadata["files"][-1]):
+        note(f"note: The end of {recording.name} is {NO_END}.")
     lost = sum(count for _, count in recording.gaps)
     print(
         printable(

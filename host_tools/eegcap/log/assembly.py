@@ -1,39 +1,46 @@
-"""Joining the parts of one recording into a Recording."""
+"""Putting the parts of one recording together as a Recording."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegcap.errors import EegcapError
+from eegcap.log.blocks import Header
 from eegcap.log.decoder import Skipped, plain_text
 from eegcap.log.events import channels_of, clock_of, settings_of, without_repeats
+from eegcap.log.losses import DAMAGED, Losses
 from eegcap.log.parts import Notes, Part
 from eegcap.log.samples import Loader
 from eegcap.log.scan import Blocks, LogFile
 from eegcap.log.status import StatusHistory
-from eegcap.recording import Event, Gap, Recording, merge_gaps
+from eegcap.recording import Gap, Recording, events_within, gaps_within, merge_gaps
 from eegcap_fw import log_format as fmt
 
 # A missing start is a gap, so that sample N stays conversion N. But a later file of a long
 # recording, opened alone, shouldn't begin with days of nothing.
 _LONGEST_MISSING_START_SECONDS = 3600
-_LASTING = ("settings", "lead_off", "gpio", "impedance", "battery")
-_MOST_LISTED = 8
-_MISSING = "its blocks are damaged or missing"
+_TIMED_BLOCKS = 8  # tried at each end, since a block of notes or gaps has no time
 
 
-def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
+def assemble(
+    files: Sequence[LogFile], parts: Sequence[Part], around: Sequence[LogFile]
+) -> Recording:
+    """`files` are as the blocks number them. `around` has every log in the same place."""
+    parts = sorted(parts, key=lambda part: part.blocks["first"].min(initial=1 << 62))
     header, rate = parts[0].header, parts[0].header.rate
     blocks, ends, notes = _in_order(parts)
     before = np.append(0, ends)[:-1]
-    missing = [
-        Gap(int(before[index]), int(blocks["first"][index] - before[index]))
+    missing = {
+        int(index): Gap(int(before[index]), int(blocks["first"][index] - before[index]))
         for index in np.flatnonzero(blocks["first"] > before)
-    ]
+    }
     skipped = [each for block in notes.values() for each in block.skipped]
-    gaps = merge_gaps([*missing, *((each.first, each.count) for each in skipped)])
+    gaps = merge_gaps([*missing.values(), *((each.first, each.count) for each in skipped)])
     end = int(ends[-1]) if len(ends) else 0
     origin, stop = _bounds(parts, end)
 
@@ -50,31 +57,39 @@ def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
     start, measured_rate = clock_of(logged, rate)
     events = logged + [replace(event, sample=event.sample - origin) for event in changes]
 
-    missing = _within([*missing, Gap(end, stop - end)], origin, stop)
-    causes = [Skipped(*gap, _MISSING) for gap in missing] + [
+    losses = Losses(parts, blocks, around, settings)
+    explained = [(gap, *losses.explain(index, gap.count)) for index, gap in missing.items()]
+    holes = [
+        (Skipped(*inside, cause), about)
+        for gap, cause, about in [*explained, (Gap(end, stop - end), DAMAGED, "")]
+        for inside in gaps_within([gap], origin, stop)
+    ]
+    causes = [hole for hole, _ in holes] + [
         Skipped(*gap, each.cause)
         for each in skipped
-        for gap in _within([Gap(each.first, each.count)], origin, stop)
+        for gap in gaps_within([Gap(each.first, each.count)], origin, stop)
     ]
     warnings = [warning for part in parts for warning in part.warnings]
-    warnings += _loss_warnings(parts, blocks, missing, (stop - origin) / rate)
+    warnings += losses.warnings(holes, (stop - origin) / rate)
     if origin and not any(part.find("origin") or part.find("span") for part in parts):
+        _, cause, about = explained[0]
         warnings.append(
-            f"This starts {origin / rate:.1f} s into its recording, at conversion {origin}. "
-            "Open the whole card or folder to get the earlier files too."
+            f"{about or cause.capitalize()}, so this lacks 0.000 to {origin / rate:.3f} s of its "
+            f"recording, and starts at conversion {origin}."
         )
     if described is None:
         warnings.append("The log's settings are lost, so its channels have numbers for names.")
-    first_file = min(parts, key=lambda part: part.blocks["first"].min(initial=1 << 62)).file
     return Recording(
-        name=PurePosixPath(first_file.name).stem,
+        name=PurePosixPath(parts[0].file.name).stem,
         rate=rate,
         channels=channels,
         samples=stop - origin,
         load=Loader(files, header, blocks, gaps, origin),
         has_codes=True,
-        gaps=_within([*gaps, Gap(end, stop - end)], origin, stop),
-        events=_onto_timeline(events, stop - origin, stop < end),
+        gaps=gaps_within([*gaps, Gap(end, stop - end)], origin, stop),
+        events=events_within(
+            [event for event in events if event.kind != "span"], stop - origin, stop < end
+        ),
         start=start,
         measured_rate=measured_rate,
         size_bytes=int(blocks["size"].sum()) + sum(part.host_bytes for part in parts),
@@ -87,6 +102,7 @@ def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
             "origin": origin,
             "ended": any(part.find("end") for part in parts),
             "gap_causes": sorted([each.first, each.count, each.cause] for each in causes),
+            "boot": _place_in_boot(files, blocks, origin, stop),
             "settings": settings,
             "subject": plain_text(settings.get("subject")),
         },
@@ -96,8 +112,10 @@ def join(files: Sequence[LogFile], parts: Sequence[Part]) -> Recording:
 def _in_order(parts: Sequence[Part]) -> tuple[Blocks, NDArray[np.int64], dict[int, Notes]]:
     """Each block once, the sample after each, and the notes by index."""
     blocks = np.concatenate([part.blocks for part in parts])
-    blocks = blocks[np.unique(blocks["sector"], return_index=True)[1]]
-    blocks = blocks[np.argsort(blocks["first"], kind="stable")]
+    if (blocks["sector"][1:] <= blocks["sector"][:-1]).any():  # each step copies, so only if needed
+        blocks = blocks[np.unique(blocks["sector"], return_index=True)[1]]
+    if (blocks["first"][1:] < blocks["first"][:-1]).any():
+        blocks = blocks[np.argsort(blocks["first"], kind="stable")]
     by_file = {int(part.blocks["file"][0]): part.notes for part in parts if len(part.blocks)}
 
     def notes_by_index() -> dict[int, Notes]:
@@ -109,7 +127,8 @@ def _in_order(parts: Sequence[Part]) -> tuple[Blocks, NDArray[np.int64], dict[in
     for index, notes in notes_by_index().items():
         ends[index] += sum(each.count for each in notes.skipped)
     apart = blocks["first"] >= np.maximum.accumulate(np.append(0, ends))[:-1]
-    blocks, ends = blocks[apart], ends[apart]  # no cap writes a sample twice
+    if not apart.all():  # no cap writes a sample twice
+        blocks, ends = blocks[apart], ends[apart]
     return blocks, ends, notes_by_index()
 
 
@@ -134,40 +153,32 @@ def _is_index(value: object) -> bool:
     return isinstance(value, int) and 0 <= value < 1 << 48
 
 
-def _within(gaps: Sequence[Gap], origin: int, stop: int) -> list[Gap]:
-    spans = [(max(first, origin), min(first + count, stop)) for first, count in gaps]
-    return merge_gaps([(first - origin, last - first) for first, last in spans])
+def _place_in_boot(
+    files: Sequence[LogFile], blocks: Blocks, origin: int, stop: int
+) -> dict[str, Any] | None:
+    """Where the timeline begins and ends, in the boot's log and in seconds on the cap's clock."""
 
+    def first_timed(candidates: Blocks) -> Header | None:
+        for block in candidates[:_TIMED_BLOCKS]:
+            with suppress(OSError, EegcapError), files[block["file"]].open() as stream:
+                stream.seek(block["offset"])
+                if (header := Header.parse(stream.read(fmt.SECTOR_BYTES))).device_time:
+                    return header
+        return None
 
-def _onto_timeline(events: Sequence[Event], samples: int, cut_short: bool) -> list[Event]:
-    """Of what came before the start, only the last word on each lasting state is kept."""
-    events = sorted(events, key=lambda event: event.sample)
-    states = {each.kind: each for each in events if each.sample < 0 and each.kind in _LASTING}
-    return [replace(event, sample=0) for event in states.values()] + [
-        replace(event, sample=min(event.sample, samples))
-        for event in events
-        if event.kind != "span" and event.sample >= 0 and (event.sample < samples or not cut_short)
-    ]
-
-
-def _loss_warnings(
-    parts: Sequence[Part], blocks: Blocks, missing: Sequence[Gap], seconds: float
-) -> list[str]:
-    rate = parts[0].header.rate
-    warnings = []
-    for part in parts:
-        if part.damaged:
-            size = sum(stop - start for start, stop in part.damaged)
-            warnings.append(f"{part.file.name} has {size:,} bytes that are damaged or cut short.")
-    if missing:
-        spans = [f"{a / rate:.3f} to {(a + n) / rate:.3f} s" for a, n in missing[:_MOST_LISTED]]
-        if len(missing) > _MOST_LISTED:
-            spans.append(f"and {len(missing) - _MOST_LISTED} more stretches")
-        warnings.append(f"Blocks are damaged or missing, so these are gaps: {', '.join(spans)}.")
-    for part in parts:
-        last = part.blocks[part.blocks["sector"] == blocks["sector"][-1:].sum()]
-        cut = len(last) and any(start > last["offset"][0] for start, _ in part.damaged)
-        if cut and not any(each.find("end") for each in parts):
-            warnings.append(f"Whatever was recorded after {seconds:.3f} s is lost.")
-            break
-    return warnings
+    early, late = first_timed(blocks), first_timed(blocks[::-1])
+    if not (early and late):
+        return None
+    samples, micros = late.first_sample - early.first_sample, late.device_time - early.device_time
+    period = micros / samples if samples > 0 else 1e6 / early.rate
+    last = blocks[-1]
+    return {
+        "sectors": [
+            int(blocks["sector"][0]),
+            int(last["sector"]) + int(last["size"]) // fmt.SECTOR_BYTES,
+        ],
+        "seconds": [
+            (early.device_time + (sample - early.first_sample) * period) / 1e6
+            for sample in (origin, stop)
+        ],
+    }
