@@ -175,6 +175,9 @@ class Cap:
     ) -> Pulled:
         return self._run(self._cap.pull(name, path, overwrite=overwrite, progress=progress))
 
+    def _peek(self, name: str, start: int, stop: int) -> bytes:
+        return self._run(self._cap._peek(name, start, stop))
+
     def remove(self, name: str) -> None:
         self._run(self._cap.remove(name))
 

@@ -155,6 +155,11 @@ class Cap:
 
         return await pull(self._session, name, Path(path), overwrite, progress)
 
+    async def _peek(self, name: str, start: int, stop: int) -> bytes:
+        from eegcap.link.control.pulling import peek
+
+        return await peek(self._session, name, start, stop)
+
     async def remove(self, name: str) -> None:
         """Erase a file from the card. The cap refuses those of the running recording."""
         check_file_name(name)

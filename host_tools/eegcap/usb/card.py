@@ -70,13 +70,19 @@ class UsbCap:
         check_file_name(name)
         self._repl.run(f"cap.rm({name!r})")
 
+    def _peek(self, name: str, start: int, stop: int) -> bytes:
+        self._repl.run(f"file, size = cap.files.open({name!r})")
+        return asyncio.run(self._read(start, stop, lambda done: None))
+
     async def _read(self, start: int, stop: int, report: Callable[[int], None]) -> bytes:
+        from eegcap.link.control.pulling import UnreadableError
+
         await asyncio.sleep(0)  # where Ctrl-C takes effect
         for _ in range(_TRIES):
             try:
                 lines = list(self._repl.lines(f"send(file, {start}, {stop})"))
             except BoardError as error:
-                raise EegcapError(
+                raise UnreadableError(
                     f"the cap can't read its card at byte {start:,} ({error.exception}): "
                     "try again, or put the card in this computer and use `eegcap recover`"
                 ) from error

@@ -18,6 +18,16 @@ _GREETING_SECONDS = 4
 _GREETINGS = 4
 _END = b"\x04"
 _WINDOW_TITLE = re.compile(rb"\x1b\]0;.*?\x1b\\")  # CircuitPython sets it, with no line end
+_SET_CLOCK = """\
+import sys, time
+time.sleep({wait:.3f})
+if sys.implementation.name == "circuitpython":
+    import rtc
+    rtc.RTC().datetime = time.struct_time({moment})
+else:
+    import machine
+    machine.RTC().datetime({machine_moment})
+"""
 
 
 class NoAnswer(EegcapError):
@@ -68,7 +78,8 @@ class RawRepl:
             raise BoardError(error.decode(errors="replace"))
 
     def restart(self) -> None:
-        """Leave the raw REPL and run main.py, as after power-on."""
+        """Leave the raw REPL and run main.py, as after power-on but knowing the time."""
+        self._tell_time()
         self._transport.exit_raw_repl()
         self._serial.write(_END)
         self._transport.read_until(1, b"soft reboot\r\n", timeout_overall=PATIENCE_SECONDS)
@@ -81,6 +92,19 @@ class RawRepl:
             while time.monotonic() < deadline and not any(b"\n" + e in printed for e in endings):
                 printed = _WINDOW_TITLE.sub(b"", printed + self._read())
         return printed.decode(errors="replace")
+
+    def _tell_time(self) -> None:
+        """The board's own clock outlasts a soft reset. It is set in whole seconds, of UTC."""
+        now = time.time()
+        moment = time.gmtime(int(now) + 1)
+        code = _SET_CLOCK.format(
+            wait=1 - now % 1,
+            moment=tuple(moment),
+            machine_moment=(*moment[:3], moment.tm_wday, *moment[3:6], 0),
+        )
+        # A board with no clock, or one cut off within a command, must restart all the same.
+        with suppress(BoardError, import_extra("mpremote.transport", "deploy").TransportError):
+            self.run(code)
 
     def _read(self) -> bytes:
         if data := self._serial.read(self._serial.in_waiting or 1):

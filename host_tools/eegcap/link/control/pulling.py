@@ -24,12 +24,20 @@ _BLOCK_BYTES = MAX_BLOCK_SECTORS * SECTOR_BYTES
 Read = Callable[[int, int, Callable[[int], None]], Awaitable[bytes]]
 
 
+class UnreadableError(EegcapError):
+    """The card won't give some of a file."""
+
+
 async def pull(
     session: Session, name: str, path: Path, overwrite: bool, progress: Progress
 ) -> Pulled:
     name, size = await _look_up(session, name)
     read = functools.partial(_fetch, session, name)
     return await copy_file(name, size, read, path, overwrite, progress)
+
+
+async def peek(session: Session, name: str, start: int, stop: int) -> bytes:
+    return await _fetch(session, name, start, stop, lambda done: None)
 
 
 async def copy_file(
@@ -117,7 +125,7 @@ async def _fetch(
             fetch = await connection.fetch(missing, sink, file=name)
             failures += fetch.exhausted and have.missing(start, stop) == missing
             if failures == 3:
-                raise EegcapError(
+                raise UnreadableError(
                     f"the cap can't read {name} at byte {missing[0][0]:,}: try again, "
                     "or put the card in this computer and use `eegcap recover`"
                 )
