@@ -39,7 +39,6 @@ def test_it_holds_every_source_and_data_file(installed):
     wanted = {
         *(f"{there}/{name}" for here, there in PLACES.items() for name in files_in(ROOT / here)),
         *(f"eegcap/device_files/firmware/{name}" for name in ("main.py", "repl.py")),
-        *(f"eegcap/view/uplot/{name}" for name in ("uplot.iife.min.js", "uplot.min.css")),
     }
     assert {name for name in files_in(installed) if ".dist-info/" not in name} == wanted
 

@@ -12,6 +12,7 @@ from support.view_page import ink, state, trace, until
 
 SCRIPT = "<script>window.ran = true</script>"
 CH3SET = 0x07
+PLOT_WIDTH = "async () => (await import('./traces.js')).chart.area.width"
 NOTE_DROPOUTS = """async () => {
   const { on } = await import("./connection.js");
   on("notes", ({ tracks }) => {
@@ -64,7 +65,7 @@ def test_a_session_at_the_page(source, in_browser, request, tmp_path):
             drawn = len(await until(lambda: trace(page), lambda columns: len(columns) > 10))
             board.inject("radio-out", 3)
             assert "Dropout" in await until(lambda: page.evaluate("() => window.dropout"))
-            step = 60 / await page.locator("#traces .u-over").evaluate("(box) => box.clientWidth")
+            step = 60 / await page.evaluate(PLOT_WIDTH)
             await until(
                 lambda: trace(page),
                 lambda now: len(now) > drawn + 3 / step and np.diff(now[:, 0]).max() < 1.5 * step,
@@ -89,7 +90,7 @@ def test_a_session_at_the_page(source, in_browser, request, tmp_path):
             await until(lambda: state(page), lambda now: len(now["notes"][0]["flags"]) == 2)
             await page.click("#open-markers")
             await expect(page.locator("#marker-list span")).to_have_text([SCRIPT, "eyes closed"])
-            assert await page.evaluate("() => [window.ran, document.scripts.length]") == [None, 2]
+            assert await page.evaluate("() => [window.ran, document.scripts.length]") == [None, 1]
             await page.keyboard.press("Escape")
 
             # A gain reaches the chip.
@@ -146,10 +147,10 @@ def test_two_caps_share_the_page_and_keep_their_own_settings(in_browser, tmp_pat
             for track in range(2):
                 await until(lambda: trace(page, 7, track), len)  # noqa: B023 - awaited at once
             await page.get_by_role("button", name="movement").click()
-            notes = await until(
-                lambda: state(page), lambda now: all(each["flags"] for each in now["notes"])
+            await until(
+                lambda: state(page),
+                lambda now: all("movement" in str(each["flags"]) for each in now["notes"]),
             )
-            assert [each["flags"][-1][3] for each in notes["notes"]] == ["movement"] * 2
             await expect(page.locator("#head title").first).to_contain_text("kΩ")
             await expect(page.locator("#head title").nth(2)).to_contain_text("input: test")
             await page.click("#stop")

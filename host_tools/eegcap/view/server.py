@@ -4,7 +4,6 @@ import os
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 
 from aiohttp import WSCloseCode, web
@@ -112,7 +111,7 @@ def _application(viewer: Viewer, mode: Mode | None) -> web.Application:
         for socket in list(sockets):
             await socket.close(code=WSCloseCode.GOING_AWAY, drain=False)
 
-    files = {"": _STATIC / "index.html", **_files_in(_STATIC, ""), **_plotting_library()}
+    files = {"": _STATIC / "index.html", **_files_in(_STATIC, "")}
     routes: dict[str, Handler] = {"socket": open_socket}
     if mode:
         files |= _files_in(mode.folder, "mode/files/")
@@ -138,14 +137,6 @@ def _files_in(folder: Path, prefix: str) -> dict[str, Path]:
     """Each file gets a route of its own, so that no request ever names a path."""
     paths = (path for path in folder.rglob("*") if path.is_file())
     return {prefix + path.relative_to(folder).as_posix(): path for path in paths}
-
-
-def _plotting_library() -> dict[str, Path]:
-    """The build adds uPlot, so an editable install has it in site-packages and not beside this."""
-    for installed in metadata.distributions(name="eegcap"):
-        if files := _files_in(Path(str(installed.locate_file("eegcap/view/uplot"))), ""):
-            return files
-    raise EegcapError("the viewer's plotting library is missing: install eegcap again, with pip")
 
 
 def _file_handler(path: Path) -> Handler:
