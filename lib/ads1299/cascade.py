@@ -110,6 +110,8 @@ class Cascade:
         if not self._configured:
             self.configure()
         self._together(self._first.start)
+        for chip in self.chips:
+            chip._changed = False
 
     def stop(self) -> None:
         self._together(self._first.stop)
@@ -175,6 +177,10 @@ class Cascade:
     def _fetch(self, wait: bool) -> None:
         if wait and not self.running:
             self.start()
+        for chip in self.chips:  # the first one's DRDY paces them all
+            if chip._changed:
+                chip._changed = False
+                self._first._changed = True
         for chip in self.chips:
             chip.read_into(chip._frame, wait=wait and chip is self._first)
 

@@ -48,6 +48,7 @@ _WAKE_US = const(50)
 _REFERENCE_US = const(200_000)  # 150 ms is typical
 _BURST_BAUDRATE = const(3_000_000)  # above this a byte is shorter than the 4 clocks to decode it
 _POLL_US = const(10)
+_STEP_FRAMES = const(3)  # that the filter takes to pass a change of input
 
 
 class ADS1299Error(OSError):
@@ -101,6 +102,7 @@ class ADS1299:
     def reset(self) -> None:
         """Reset and identify the chip. It is left stopped, and the settings are the defaults."""
         self.running = self._rdatac = self._asleep = self._configured = False
+        self._reference_on = self._starting = self._changed = False
         if self._start is not None:
             self._start(0)
         if self._reset is not None:
@@ -174,6 +176,7 @@ class ADS1299:
             if steady_bits(address, image[address]):
                 check_register(address, image[address], self.channels, bench)
         found = self.read_registers(self._found)
+        self._reference_on = bool(found[CONFIG3] & 0x80)
         rdatac = self._rdatac
         new_mode = image[CONFIG1] != found[CONFIG1] or (image[CONFIG4] ^ found[CONFIG4]) & 0x08
         restart = self.running and (new_mode or rdatac)
@@ -186,8 +189,6 @@ class ADS1299:
                 self._image[address] = image[address]
         self._wanted = None
         self._configured = True
-        if image[CONFIG3] & ~found[CONFIG3] & 0x80:
-            self._sleep_us(_REFERENCE_US)
         if restart:
             self.start(rdatac=rdatac)
 
@@ -210,7 +211,8 @@ class ADS1299:
             self._start(1)
         else:
             self._command(_START)
-        self.running = True
+        self.running = self._starting = True
+        self._changed = False
 
     def stop(self) -> None:
         """Stop converting. The conversion under way still ends, with one more DRDY."""
@@ -220,7 +222,7 @@ class ADS1299:
             self._sleep_us(_DECODE_US)
         else:
             self._command(_STOP)
-        self.running = self._rdatac = False
+        self.running = self._rdatac = self._starting = False
 
     def standby(self) -> None:
         """Stop and drop to about 5 mW, keeping the settings."""
@@ -237,16 +239,28 @@ class ADS1299:
             self._asleep = False
 
     def read_into(self, frame: "Any", *, wait: bool = True) -> None:
-        """Fill a buffer of `frame_size` bytes with the next frame. Nothing is allocated.
+        """Fill a buffer of `frame_size` bytes with the next settled frame. Nothing is allocated.
 
-        With `wait=False` it takes the newest frame at once, as a DRDY handler should.
+        With `wait=False` it takes the newest frame at once, as a DRDY handler should. Just after
+        a start there is none yet, so it waits for the first if it has the DRDY pin.
         """
         if len(frame) != self.frame_size:
             raise ValueError("the buffer must hold %d bytes" % self.frame_size)
         if wait:
             if not self.running or self._image[CONFIG4] & 0x08:
                 self.start()
+            if self._changed and self._drdy is not None:
+                for _ in range(_STEP_FRAMES + (not self._drdy())):  # and one from before the change
+                    self._wait_for_frame()
+                    self._fetch(frame)
+            self._changed = False
             self._wait_for_frame()
+        elif self._starting and self._drdy is not None:
+            self._wait_for_frame(required=False)
+        self._starting = False
+        self._fetch(frame)
+
+    def _fetch(self, frame: "Any") -> None:
         self._cs(0)
         try:
             if not self._rdatac:
@@ -312,7 +326,7 @@ class ADS1299:
     def _settling_us(self) -> int:
         return 400 << (self._image[CONFIG1] & 7)  # over 4 periods and 9 clocks, at 1.5 MHz
 
-    def _wait_for_frame(self) -> None:
+    def _wait_for_frame(self, required: bool = True) -> None:
         if self._drdy is None:
             self._sleep_us(self._settling_us())
             return
@@ -320,7 +334,8 @@ class ADS1299:
             if not self._drdy():
                 return
             self._sleep_us(_POLL_US)
-        raise ADS1299Error("DRDY never fell: check the DRDY and START wires, and the clock")
+        if required:
+            raise ADS1299Error("DRDY never fell: check the DRDY and START wires, and the clock")
 
     def _pause(self) -> None:
         """Make the chip listen to commands."""
@@ -372,6 +387,12 @@ class ADS1299:
                 "%s reads 0x%02X after writing 0x%02X: check MOSI, SCLK and the supply, "
                 "or slow the bus" % (register_name(address), self._byte[0], value)
             )
+        if address != GPIO:
+            self._changed = True
+        if address == CONFIG3:
+            if value & 0x80 and not self._reference_on:
+                self._sleep_us(_REFERENCE_US)
+            self._reference_on = bool(value & 0x80)
 
     def _send_header(self, opcode: int, count: int) -> None:
         if self._burst:

@@ -126,6 +126,35 @@ def test_other_gains_scale_and_clip():
     assert chip.read()[:4] == [200_000, -400_001, 0x7FFFFF, -0x800000]
 
 
+def code_now(board):
+    """Channel 1, read with no care for what the chip is doing."""
+    frame = bytearray(28)
+    board.cs(0)
+    board.write_readinto(b"\x12" + bytes(27), frame)
+    board.sleep_us(3)
+    board.cs(1)
+    board.sleep_us(3)
+    return int.from_bytes(frame[4:7], signed=True)
+
+
+def next_code(board):
+    while board.drdy():
+        board.sleep_us(10)
+    return code_now(board)
+
+
+def test_a_read_that_does_not_wait_for_the_start_is_unsettled():
+    board = Bench()
+    chip = board.driver()
+    chip.configure(input="test", test_hz=0)
+    settled = chip.read()[0]
+    chip.start()
+    for _ in range(4):
+        assert abs(code_now(board)) < 0.9 * abs(settled)
+        board.sleep_us(3800)
+    assert next_code(board) == pytest.approx(settled, rel=0.001)
+
+
 def test_a_new_input_settles_by_the_fourth_sample():
     board = Bench()
     chip = board.driver()
@@ -133,7 +162,7 @@ def test_a_new_input_settles_by_the_fourth_sample():
     zero = chip.read()[0]
     board.sleep_us(2000)
     chip.write_register("CH1SET", 0x65)
-    steps = np.array([chip.read()[0] - zero for _ in range(6)])
+    steps = np.array([next_code(board) - zero for _ in range(6)])
     shares = steps / steps[-1]
     assert shares[0] < 0.1 < shares[1] < 0.9 < shares[2] < 0.99
     assert shares[3] == pytest.approx(1, abs=0.001)
@@ -143,10 +172,14 @@ def test_codes_are_wrong_until_the_reference_has_started():
     board = Bench()
     chip = board.driver()
     chip.configure(input="test", test_hz=0, reference="external")
-    chip.write_register("CONFIG3", 0xE0)
-    early = chip.read_microvolts()[0]
+    chip.start()
+    board.cs(0)
+    board.write(b"\x43\x00\xe0")  # CONFIG3, with the reference on
+    board.sleep_us(3)
+    board.cs(1)
+    early = next_code(board)
     board.sleep_us(150_000)
-    assert early < 2 * chip.read_microvolts()[0] < 0
+    assert early < 2 * next_code(board) < 0
 
 
 @pytest.mark.parametrize(

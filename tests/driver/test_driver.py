@@ -138,6 +138,64 @@ def test_settings_change_while_it_runs(bench, rdatac):
     assert board.chip.converted_at - before == 500_000
 
 
+def after_start(chip):
+    chip.configure(input="test")
+    chip.start()
+
+
+def after_a_raw_start_of_the_reference(chip):
+    chip.configure(input="test", reference="external")
+    for each in getattr(chip, "chips", [chip]):
+        each.write_register("CONFIG3", 0xE0)
+
+
+def after_a_change_of_the_last_input(chip):
+    chip.configure(input=["test"] * (chip.channels - 1) + ["shorted"])
+    chip.read()
+    chip.configure(input="test")
+
+
+def after_standby(chip):
+    chip.configure(input="test", gain=1)
+    chip.read()
+    chip.standby()
+    chip.configure(gain=24)
+
+
+@pytest.mark.parametrize("chips", [1, 2])
+@pytest.mark.parametrize("pins", [True, False])
+@pytest.mark.parametrize(
+    "prepare",
+    [
+        after_start,
+        after_a_raw_start_of_the_reference,
+        after_a_change_of_the_last_input,
+        after_standby,
+    ],
+)
+def test_the_first_read_is_settled(bench, chips, pins, prepare):
+    board = bench(chips)
+    chip = board.driver(pins)
+    chip.configure(test_hz=0)
+    prepare(chip)
+    first = chip.read()
+    board.sleep_us(300_000)
+    assert first == pytest.approx(chip.read(), rel=0.002) and first[-1] < -70_000
+
+
+@pytest.mark.parametrize("chips", [1, 2])
+def test_a_read_in_a_hurry_still_waits_for_the_first_frame(bench, chips):
+    board = bench(chips, source=counting_source)
+    chip = board.driver()
+    frame = bytearray(chip.frame_size)
+    chip.start()
+    chip.read_into(frame, wait=False)
+    assert frame[3:27] == counting_source(0)
+    began = board.clock.now
+    chip.read_into(frame, wait=False)
+    assert board.clock.now - began < 500_000
+
+
 def test_monitors_leave_the_chip_as_it_was(bench):
     board = bench(options={"celsius": 40, "analog_supply": 4.8, "digital_supply": 1.8})
     chip = board.driver()

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 _REFERENCE_START_NS = 150_000_000
 
 
+def _pack(codes: "Sequence[int]") -> bytes:
+    return b"".join((code & 0xFFFFFF).to_bytes(3, "big") for code in codes)
+
+
 class Converter:
     def __init__(
         self,
@@ -46,7 +50,7 @@ class Converter:
         self._clocked_until = 0  # the end of the latest transfer on the bus
         self._run: Callable[[], None] | None = None
         self._stop_after = NEVER
-        self._started_at = 0
+        self._started_at = self._settled_at = 0
         self._reference_on_at = NEVER
         self._inputs: Inputs | None = None
         self._inputs_before: Inputs | None = None
@@ -72,6 +76,8 @@ class Converter:
     def frame(self) -> bytes:
         """The newest conversion. It is worked out only if somebody asks."""
         when = self.converted_at
+        if when < self._started_at and self.clock.now < self._settled_at:
+            return self._unsettled_frame()
         if when != self._held_at:
             if when >= self._replay_from:
                 self._held = self._status + self.analog.source(self.index)  # type: ignore[misc]
@@ -79,6 +85,13 @@ class Converter:
                 self._held = self._frame_at(when)
             self._held_at = when
         return self._held
+
+    def _unsettled_frame(self) -> bytes:
+        """START empties the filter. What a read gives before it has filled is not specified."""
+        inputs, started = self._current_inputs(), round(self._started_at / self.tick)
+        filled = step_response(3 * (self.clock.now - self._started_at) / (5 * self.period))
+        codes = inputs.codes(max(0, self.index), started, started, 1.0)
+        return self._status + _pack([round(code * max(0.0, filled)) for code in codes])
 
     def _bias_driven(self) -> bool:
         return self.registers[3] & 0x04 != 0 and any(self.registers[0x0D:0x0F])
@@ -110,7 +123,7 @@ class Converter:
             codes = [round(old + (new - old) * settled) for old, new in zip(before, codes)]
         elif inputs.passes_source and reference == 1:
             self._replay_from = when
-        return self._status + b"".join((code & 0xFFFFFF).to_bytes(3, "big") for code in codes)
+        return self._status + _pack(codes)
 
     def _index_at(self, when: int) -> int:
         first = when if self.first_conversion_at is None else self.first_conversion_at
@@ -121,7 +134,7 @@ class Converter:
         self.drdy = 1
         self.period = period = round((128 << (self.registers[1] & 7)) * self.tick)
         self._started_at = now
-        self.next_conversion_at = now + 4 * period + round(9 * self.tick)
+        self.next_conversion_at = self._settled_at = now + 4 * period + round(9 * self.tick)
         self._stop_after = self.next_conversion_at if self.registers[0x17] & 0x08 else NEVER
         if self.first_conversion_at is None:
             rate = self._source_rate
