@@ -1,8 +1,10 @@
 """The wheel holds all that the commands need, away from a clone."""
 
 import os
+import re
 import subprocess
 import sys
+import sysconfig
 import zipfile
 from pathlib import Path
 
@@ -40,17 +42,31 @@ def test_it_holds_every_source_and_data_file(installed):
         *(f"{there}/{name}" for here, there in PLACES.items() for name in files_in(ROOT / here)),
         *(f"eegcap/device_files/firmware/{name}" for name in ("main.py", "repl.py")),
     }
-    assert {name for name in files_in(installed) if ".dist-info/" not in name} == wanted
+    others = re.compile(r"eegcap-.*\.dist-info/|eegcap_micropython/")
+    assert {name for name in files_in(installed) if not others.match(name)} == wanted
+
+
+@pytest.mark.skipif(sysconfig.get_platform() != "linux-x86_64", reason="it bundles nothing here")
+def test_all_that_it_bundles_has_a_licence_notice(installed):
+    bundle = installed / "eegcap_micropython"
+    notice = (bundle / "NOTICE").read_text()
+    origins = dict(re.findall(r"^(\S+): from (\w+-[\d.]+)-", notice, re.MULTILINE))
+    terms = {f"licenses/{package}/LICENSE" for package in origins.values()}
+    assert "bin/micropython" in origins and files_in(bundle) == {"NOTICE", *origins, *terms}
+    assert all("Permission is hereby granted" in (bundle / each).read_text() for each in terms)
 
 
 def test_the_demo_runs_from_it_with_no_extra(installed, tmp_path):
     script = """
-import sys
+import sys, sysconfig
+BUNDLED = sysconfig.get_platform() == "linux-x86_64"
 extras = "aiohttp mne mpremote mpy_cross pylsl serial sklearn wfdb".split()
 sys.modules.update(dict.fromkeys(extras))
 from eegcap import boards, cli
 for path in boards.MAIN_FILE, boards.BOARDS_FOLDER, boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE:
     assert path.exists() and path.is_relative_to(sys.argv[1]), path
+from eegcap.sim.interpreter import micropython_command
+assert micropython_command()[0].startswith(sys.argv[1]) or not BUNDLED
 sys.argv[1] = "demo"
 cli.main()
 """
