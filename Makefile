@@ -1,4 +1,4 @@
-# Every target sets up what it needs, in .venv and .cache.
+# Every target sets up what it needs, in .venv, .cache and node_modules.
 PYTHON ?= python3
 BOARD ?= esp32s3
 BIN := .venv/bin
@@ -7,7 +7,10 @@ STUBS := .cache/stubs
 MYPY := $(BIN)/mypy --cache-dir .cache/mypy
 DEVICE_PATH := lib:firmware:firmware/typings
 
-.PHONY: demo test lint bench soak flash repl
+NODE_TOOLS := node_modules/.package-lock.json
+SCRIPTS := "host_tools/**/*.{js,mjs}"
+
+.PHONY: demo test lint lint-js bench soak flash repl
 
 demo: $(INSTALLED)
 	$(BIN)/eegcap demo
@@ -24,10 +27,12 @@ bench: $(INSTALLED)
 soak: $(INSTALLED)
 	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py $(ARGS)
 
-lint: $(INSTALLED) $(STUBS)/installed
+lint: $(INSTALLED) $(STUBS)/installed lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --cache-dir .cache/imports
 	$(MYPY)/host
+	$(MYPY)/windows --platform win32 --exclude host_tools/eegcap/sim/  # which needs WSL there
 	for port in esp32 rp2; do \
 	    MYPYPATH=$(STUBS)/$$port:$(DEVICE_PATH) $(MYPY)/$$port --custom-typeshed-dir $(STUBS)/$$port \
 	    --config-file firmware/typings/micropython.ini -m main -m eegcap_fw.ports.$$port -p ads1299 \
@@ -35,6 +40,11 @@ lint: $(INSTALLED) $(STUBS)/installed
 	    || exit; done
 	PYTHONPATH=$(STUBS)/circuitpython MYPYPATH=$(DEVICE_PATH) $(MYPY)/circuitpython \
 	    --config-file firmware/typings/circuitpython.ini firmware/eegcap_fw lib/ads1299
+
+lint-js: $(NODE_TOOLS)
+	npx eslint --max-warnings 0 .
+	npx prettier --check $(SCRIPTS)
+	npx tsc --project .
 
 flash: $(INSTALLED)
 	$(BIN)/eegcap deploy --board "$(BOARD)" $(if $(PORT),--port "$(PORT)") $(if $(IMAGE),--image "$(IMAGE)")
@@ -49,6 +59,9 @@ $(INSTALLED): pyproject.toml
 	test -x $(BIN)/uv || $(BIN)/pip install --quiet uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[all,dev]' || $(BIN)/pip install --quiet -e '.[all,dev]'
 	touch $@
+
+$(NODE_TOOLS): package-lock.json
+	npm ci --ignore-scripts
 
 # A folder each, since every port's stubs describe modules of the same names.
 $(STUBS)/installed: | $(INSTALLED)

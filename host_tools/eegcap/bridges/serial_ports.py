@@ -9,10 +9,6 @@ from typing import Protocol
 from eegcap.errors import EegcapError
 from eegcap.extras import import_extra
 
-if sys.platform != "win32":
-    import termios
-    import tty
-
 _POLL_SECONDS = 0.02
 _BAUD = 115_200
 
@@ -41,7 +37,16 @@ def check_pseudo_terminals() -> None:
 
 
 class PseudoTerminal:
+    path: str
+    _near: int
+    _in_use: bool
+    _unsent: bytes
+
     def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise NotImplementedError
+        import tty
+
         self._near, far = os.openpty()
         self.path = os.ttyname(far)
         tty.setraw(far)
@@ -75,6 +80,10 @@ class PseudoTerminal:
                 await asyncio.sleep(_POLL_SECONDS)
 
     def discard(self) -> None:
+        if sys.platform == "win32":
+            raise NotImplementedError
+        import termios
+
         self._unsent = b""
         with suppress(OSError, termios.error):  # a program may have taken it for itself alone
             far = os.open(self.path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)

@@ -2,6 +2,7 @@
 
 import os
 import string
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,5 +29,5 @@ def write_through(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-        if hasattr(os, "posix_fadvise"):  # so that verifying reads the board, not the cache
+        if sys.platform == "linux":  # so that verifying reads the board, not the cache
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -5,6 +5,7 @@ const ROW_MICROVOLTS = 100;
 const LABEL_WIDTH = 44;
 const GREY = "#8d99a6";
 // Lines differ by dashes too, so that colour is never needed.
+/** @type {[string, number[], string][]} Colour, dashes, and a sample for the key. */
 const PENS = [
   ["#56b4e9", [], "───"],
   ["#e69f00", [7, 4], "╌╌╌"],
@@ -53,7 +54,7 @@ export class Plots {
     plot.caption.textContent = `${difference} · mean for 1 s after each cue`;
     averages.forEach(({ name, trials, values }, index) => {
       const pen = PENS[index % PENS.length];
-      if (trials) plot.line(values, middle, (middle - 8) / top, pen);
+      if (trials) plot.line(values, middle, (middle - 8) / top, [pen[0], pen[1]]);
       const key = plot.caption.appendChild(element("span"));
       key.textContent = `${pen[2]} ${name} (${trials})`;
       key.style.color = pen[0];
@@ -76,7 +77,11 @@ class Plot {
     this.canvas.width = clientWidth * devicePixelRatio;
     this.canvas.height = clientHeight * devicePixelRatio;
     this.context.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(this.context, { font: "11px system-ui", textBaseline: "middle", fillStyle: GREY });
+    Object.assign(this.context, {
+      font: "11px system-ui",
+      textBaseline: "middle",
+      fillStyle: GREY,
+    });
     return clientHeight;
   }
 

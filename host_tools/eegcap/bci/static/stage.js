@@ -65,7 +65,7 @@ export class Stage {
     this.#unreported = null;
   }
 
-  #show(name, { arrow, point = "centre", text = "", tone }) {
+  #show(name, { arrow = "", point = "centre", text = "", tone = null }) {
     Object.assign(this.root.dataset, { state: name, arrow: arrow ?? "", point });
     this.text.textContent = text;
     if (!tone) return;

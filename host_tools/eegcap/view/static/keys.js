@@ -9,6 +9,7 @@ import { goTo, scroll, togglePause } from "./window.js";
 
 const DIGITS = [..."123456789"];
 // The keys as shown and as the browser names them, what they do, and a function of the key's index.
+/** @type {[string, string[], string, (index: number, event: KeyboardEvent) => void][]} */
 const SHORTCUTS = [
   [
     "↑ ↓",
@@ -58,7 +59,7 @@ function isTaken({ target, key }) {
 }
 
 addEventListener("keydown", (event) => {
-  if (event.key === "Escape" && event.target.id === "marker-text") byId("traces").focus();
+  if (event.key === "Escape" && event.target === byId("marker-text")) byId("traces").focus();
   const modified = event.ctrlKey || event.metaKey || event.altKey;
   if (modified || state.covered || document.querySelector("dialog[open]") || isTaken(event)) return;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;

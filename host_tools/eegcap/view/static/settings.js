@@ -29,6 +29,7 @@ const chosenCap = () => Number(byId("settings-cap").value);
 /** The control that suits a setting. It calls `change` with the new value. */
 function control(name, value, ariaLabel, change) {
   const choices = state.hello.choices[name] && [...new Set([...state.hello.choices[name], value])];
+  /** @type {any} */
   const made = element(choices ? "select" : "input", { name, ariaLabel });
   if (choices)
     setChoices(
@@ -52,8 +53,8 @@ function chipField([name, label], settings) {
     changes[name] = value;
     // The comparators find nothing without a current in the leads.
     if (name !== "lead_off_comparators") return;
-    for (const box of document.querySelectorAll("[name=lead_off_p]"))
-      if (box.checked !== value) box.click();
+    for (const box of document.querySelectorAll("input"))
+      if (box.name === "lead_off_p" && box.checked !== value) box.click();
   });
   return made.type === "checkbox"
     ? element("label", { className: "check" }, made, label)

@@ -1,6 +1,7 @@
 """sim:// addresses, and the list of those that this user is serving."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,6 +34,8 @@ def _folder() -> Path:
 @contextmanager
 def listed_as_running(port: int) -> Iterator[None]:
     """Hold a lock on a file named after the port. The lock ends even if we are killed."""
+    if sys.platform == "win32":
+        raise NotImplementedError
     import fcntl
 
     _folder().mkdir(parents=True, exist_ok=True)
@@ -52,7 +55,9 @@ def running_addresses() -> list[str]:
 
 
 def _is_locked(path: Path) -> bool:
-    import fcntl  # Windows has none, but it has no virtual caps either
+    if sys.platform == "win32":  # which has no virtual caps
+        return False
+    import fcntl
 
     try:
         with path.open() as file:
