@@ -8,6 +8,7 @@ import re
 TIME_COLUMN = "time (s)"
 MARKER_COLUMN = "marker"
 NOTE_COLUMN = "note"
+MEASURED_RATE = "measured_rate"  # a key of the first note
 MARKER_SEPARATOR = "\u241e"  # between markers on one sample
 
 _FORMULA = re.compile(r"\s*[=+\-@'＝＋－＠]")

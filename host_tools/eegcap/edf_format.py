@@ -37,6 +37,7 @@ END_MARK = b"\x00"
 # What eegcap adds, all of it in fields that the standard leaves free.
 EQUIPMENT = "eegcap"
 UTC_TAG = "UTC"  # in the recording field: the start is not local time
+RATE_TAG = "measured_rate="  # in the recording field, before the number
 GAIN_TAG = "ADS1299 gain"  # in the transducer field
 CODES_TAG = "raw codes"  # in the transducer field: the digital values are the converter's
 CONTINUED = "\u2424\u2026"  # ends an annotation whose text goes on in the next one

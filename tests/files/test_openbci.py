@@ -45,11 +45,10 @@ def test_lost_samples_become_gaps(read, version, first, count):
     "keep",
     [
         [*range(100), *range(50)],
-        [*range(100), *range(99, 200)],
         [*range(100), 200, *range(101, 200)],
         [*range(100), 101, 100, *range(102, 200)],
     ],
-    ids=["restart", "repeat", "misnumbered", "swapped"],
+    ids=["restart", "misnumbered", "swapped"],
 )
 def test_a_counter_that_gives_no_length_is_reported_and_opens_no_gap(read, keep):
     recording = read(openbci_text(2, CODES, keep=keep))

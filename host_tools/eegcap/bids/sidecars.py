@@ -31,6 +31,8 @@ def write_sidecars(
     files = _from_mne_bids(recording, written.path.parent, task, mains)
     sidecar = tables.read_json(files["eeg.json"])
     sidecar["RecordingDuration"] = (recording.samples + written.padding) / recording.rate
+    if recording.measured_rate:
+        sidecar["MeasuredSamplingFrequency"] = recording.measured_rate
     del sidecar["Manufacturer"]  # mne-bids takes every BDF for BioSemi's
     tables.write_json(files["eeg.json"], sidecar | _cap_details(recording))
 

@@ -37,8 +37,8 @@ SourceArgument = Annotated[
 _OPTIONS: dict[str, tuple[type, str, str]] = {
     "recording": (int, "N", "Which of the source's recordings, as `info` numbers them."),
     "rate": (float, "SPS", "Samples a second, for a source that doesn't say."),
-    "unit": (str, "UNIT", "V, mV, uV or nV, for a source that doesn't say."),
-    "gain": (int, "GAIN", "The ADS1299 gain of an OpenBCI or BrainFlow recording."),
+    "unit": (str, "UNIT", "V, mV, uV, nV or codes, for a source that doesn't say."),
+    "gain": (str, "GAIN", "The ADS1299 gain of OpenBCI files or of codes: 24, or 24,8,24..."),
     "columns": (str, "LIST", "Which columns of a table are channels: 2-9, or C3,C4."),
     "decimal": (str, "MARK", "point or comma, for a table whose numbers could be either."),
     "encoding": (str, "NAME", "The code page of a text file, such as cp1251."),

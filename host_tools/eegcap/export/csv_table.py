@@ -57,6 +57,8 @@ def _text_cells(recording: Recording, row: int, markers: list[Event], in_gap: bo
     note = {GAP: ""} if in_gap else {}
     if row == 0:
         note["rate"] = f"{recording.rate:.15g}"
+        if recording.measured_rate:
+            note[csv_format.MEASURED_RATE] = f"{recording.measured_rate:.15g}"
         if recording.start:
             note["start"] = recording.start.isoformat()
         if any(each.gain for each in recording.channels):

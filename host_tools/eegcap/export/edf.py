@@ -74,7 +74,9 @@ def write_edf(
         signals = _signal_fields(recording, flavour, values, ranges, per_record, written)
         signals.append(_annotation_fields(flavour, signal.record_samples))
         file.seek(0)
-        file.write(_header(flavour, start, records, record_seconds, signals))
+        file.write(
+            _header(flavour, start, recording.measured_rate, records, record_seconds, signals)
+        )
     values.report(written)
     written.padding = padding
     written.ranges = {
@@ -166,16 +168,18 @@ def _annotation_fields(flavour: Flavour, record_samples: int) -> dict[str, objec
 def _header(
     flavour: Flavour,
     start: datetime | None,
+    measured_rate: float | None,
     records: int,
     record_seconds: str,
     signals: list[dict[str, object]],
 ) -> bytes:
     day = f"{start:%d}-{MONTHS[start.month - 1]}-{start:%Y}" if start else "X"
-    zone = edf_format.UTC_TAG if start and start.tzinfo else ""
+    tags = [edf_format.UTC_TAG] if start and start.tzinfo else []
+    tags += [f"{edf_format.RATE_TAG}{measured_rate:.15g}"] if measured_rate else []
     fields: dict[str, object] = {
         "version": flavour.version.decode("latin-1"),
         "patient": "X X X X",
-        "recording": f"Startdate {day} X X {edf_format.EQUIPMENT} {zone}",
+        "recording": " ".join(["Startdate", day, "X", "X", edf_format.EQUIPMENT, *tags]),
         "date": f"{start:%d.%m.%y}" if start else "01.01.85",
         "time": f"{start:%H.%M.%S}" if start else "00.00.00",
         "header_bytes": HEADER_BYTES * (len(signals) + 1),

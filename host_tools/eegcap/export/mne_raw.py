@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegcap import csv_format
 from eegcap.annotations import GAP, to_annotations
 from eegcap.errors import EegcapError
 from eegcap.export.filling import hold_across_gaps
@@ -130,8 +131,13 @@ def _info(recording: Recording) -> Any:
         # MNE knows only UTC, and itself takes a file's local time for that.
         start = recording.start
         info.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
+    note = {}
     if any(each.gain for each in channels):
-        info["description"] = "ADS1299 gains: " + " ".join(str(c.gain or "-") for c in channels)
+        note["ADS1299 gains: " + " ".join(str(each.gain or "-") for each in channels)] = ""
+    if recording.measured_rate:
+        note["rate"] = f"{recording.rate:.7g}"
+        note[csv_format.MEASURED_RATE] = f"{recording.measured_rate:.15g}"
+    info["description"] = csv_format.spell_note(note) or None
     return info
 
 

@@ -24,7 +24,7 @@ def read_all(
     *,
     rate: float | None = None,
     unit: str | None = None,
-    gain: int | None = None,
+    gain: int | Sequence[int] | str | None = None,
     columns: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -34,9 +34,9 @@ def read_all(
 
     Any one of a cap's files stands for its whole recording, from the files in the same folder.
 
-    The options supply what a file doesn't say: `rate` in samples a second, `unit` (V, mV, uV or
-    nV), the `gain` of an OpenBCI board, the `columns` of a table that are channels ("2-9" or
-    "C3,C4"), its `decimal` mark ("point" or "comma") and its `encoding`.
+    The options supply what a file doesn't say: `rate` in samples a second, `unit` (V, mV, uV, nV
+    or codes), the ADS1299's `gain` (one, or a list), the `columns` of a table that are channels
+    ("2-9" or "C3,C4"), its `decimal` mark ("point" or "comma") and its `encoding`.
     """
     options = Options(rate, unit, gain, columns, decimal, encoding, progress)
     try:

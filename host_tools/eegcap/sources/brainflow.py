@@ -18,17 +18,12 @@ class _Board:
     rates: tuple[int, ...]  # over the dongle first, then over the Wi-Fi shield
 
 
-_ADS1299_RATES = (250, 500, 1000, 2000, 4000, 8000, 16000)
-_GANGLION_RATES = (200, 400, 800, 1600, 3200, 6400, 12800, 25600)
 # By the column of their time stamp. Since 2021 a column of markers follows it.
 _BOARDS = {
-    22: _Board(8, _ADS1299_RATES),  # Cyton
-    30: _Board(16, (125, *_ADS1299_RATES)),  # Cyton with Daisy, and the synthetic board
-    13: _Board(4, _GANGLION_RATES[:1]),
+    22: _Board(8, cyton.RATES),  # Cyton
+    30: _Board(16, (125, *cyton.RATES)),  # Cyton with Daisy, and the synthetic board
+    13: _Board(4, (200,)),
 }
-_RATE_TOLERANCE = 0.1
-_LAG_ROWS = 500
-_LEAST_SECONDS = 1.0  # rows come in bursts of up to half a second
 
 
 def time_column(grid: Grid) -> int | None:
@@ -54,7 +49,7 @@ def read_brainflow(text: TextFile, grid: Grid, time: int, options: Options) -> R
         first_line=grid.first_line,
         width=grid.width,
         channels=board.channels,
-        rate=options.rate or _rate(text, grid, time, board),
+        rate=options.rate or board.rates,
         time_column=time,
         marker_column=time + 1 if time + 1 in grid.numeric else None,
         is_ganglion=board.channels == cyton.GANGLION_CHANNELS,
@@ -64,19 +59,3 @@ def read_brainflow(text: TextFile, grid: Grid, time: int, options: Options) -> R
 
 def _has_counter(grid: Grid) -> bool:
     return bool(np.isin(grid.column(0), range(256)).mean() > 0.9)
-
-
-def _rate(text: TextFile, grid: Grid, time: int, board: _Board) -> float:
-    stamps = cyton.unix_seconds(np.array(grid.column(time)))
-    lag = min(_LAG_ROWS, len(stamps) - 1)
-    seconds = float(np.median(stamps[lag:] - stamps[: len(stamps) - lag]))
-    measured = lag / seconds if seconds > 0 else 0.0
-    for rate in board.rates:
-        if abs(measured / rate - 1) < _RATE_TOLERANCE:
-            if rate != board.rates[0] and stamps[-1] - stamps[0] < _LEAST_SECONDS:
-                text.warn(f"The rate, {rate} SPS, rests on few time stamps: else pass --rate.")
-            return rate
-    raise EegcapError(
-        f"{text.path.name} does not give its sample rate, and its time stamps suit none of the "
-        f"board's: pass --rate (usually {board.rates[0]})"
-    )

@@ -23,9 +23,13 @@ _COUNTER = re.compile(
     r"|(sample|packet|package)s?(index|idx|id|no|num|number|count|counter)?"
 )
 _MARKER = re.compile(
-    r"(markers?|events?|triggers?|annotations?|labels?|stim|stimulus|sti014|status)"
+    r"(markers?|events?|elements|triggers?|annotations?|labels?|stim|stimulus|sti014|status)"
     r"(channel|id|code|text|0)?"
 )
+# OpenViBE's: the number of the row's block, and the times of the events in "Event Id".
+_BOOKKEEPING = re.compile(r"epoch|eventdate|eventduration")
+_ROW_NUMBERS = re.compile(r"|#|row|unnamed0")
+_TIME_WITH_RATE = re.compile(r"time:\s*(\d+(?:\.\d+)?)\s*hz", re.IGNORECASE)
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
@@ -47,7 +51,10 @@ class Columns:
     seconds_per_tick: float | None = None  # of the time column, if it says
     time_is_clock: bool = False  # its cells are times of day, not numbers
     counter: int | None = None
+    counts_rows: bool = False  # the counter only numbers the file's rows, as pandas does
+    rate: float | None = None  # if the time column's name gives it
     markers: list[int] = field(default_factory=list)
+    marker_times: list[int] = field(default_factory=list)  # OpenViBE's dates and durations
     note: int | None = None  # of a file that eegcap wrote
     warnings: list[str] = field(default_factory=list)
 
@@ -57,6 +64,10 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     parts = [_name_and_unit(title) for title in titles or [""] * grid.width]
     columns = Columns([name for name, _ in parts], [unit for _, unit in parts])
     keys = [re.sub(r"[\s_:.'-]", "", name.lower()) for name in columns.names]
+    if found := _TIME_WITH_RATE.fullmatch(columns.names[0]):
+        keys[0], columns.units[0], columns.rate = "time", "s", float(found[1])
+    if keys[-3:] == ["eventid", "eventdate", "eventduration"]:
+        columns.marker_times = [len(keys) - 2, len(keys) - 1]
     ours = [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN]
     if notes := [n for n in range(3, len(keys)) if keys[n - 1 : n + 1] == ours]:
         columns.note = notes[-1]
@@ -114,6 +125,11 @@ def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
     if _MARKER.fullmatch(key):
         columns.markers.append(index)
         return True
+    if _BOOKKEEPING.fullmatch(key) and not is_unix_time(grid.column(index)[0]):
+        return True
+    if index not in grid.numeric and _holds_events(grid, index):
+        columns.markers.append(index)
+        return True
     if index not in grid.numeric or microvolts_per(columns.units[index] or ""):
         return False
     values = np.array(grid.column(index))
@@ -132,6 +148,7 @@ def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
         return False
     if role == "counter" and columns.counter is None:
         columns.counter = index
+        columns.counts_rows = bool(grid.names and _ROW_NUMBERS.fullmatch(key))
     if role == "time" and columns.time is None:
         columns.time = index
         unit = (columns.units[index] or key).lower()
@@ -142,6 +159,12 @@ def _take_role(columns: Columns, grid: Grid, index: int, key: str) -> bool:
             f"Column {index + 1} is taken for the {role}: pass --columns if it is a signal."
         )
     return True
+
+
+def _holds_events(grid: Grid, index: int) -> bool:
+    """Whether the column is filled only in rows that hold no signal."""
+    filled = [row for row in grid.rows if row[index]]
+    return bool(filled) and not any(row[grid.numeric[-1]] for row in filled)
 
 
 def _is_steady(steps: "np.typing.NDArray[np.float64]") -> bool:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eegcap.recording import Channel, Recording
+from eegcap.recording import Channel, Recording, merge_gaps
 from eegcap.sources import cyton
-from eegcap.sources.counter import Counter
-from eegcap.sources.limits import MAX_GAP_SECONDS, MAX_HEADER_LINES, check_gaps
+from eegcap.sources.cyton_codes import DEFAULT_GAIN, ZeroRows, step_of
+from eegcap.sources.limits import MAX_HEADER_LINES, check_gaps
 from eegcap.sources.options import Options
 from eegcap.sources.text import TextFile
-from eegcap.sources.timeline import Timeline
+from eegcap.sources.timing import Evidence
 from eegcap.spool import Spool
 
 _HEX = "[0-9A-Fa-f]"
@@ -23,6 +23,8 @@ _TIME = re.compile(rf"{_HEX}{{8}}")
 # The firmware writes each of these where it means the other.
 _STAMP = re.compile(r"%\s*(START|STOP) AT", re.IGNORECASE)
 _FOOTER = re.compile(r"%\s*(Total time|SamplingFreq)", re.IGNORECASE)
+_STATED_RATE = re.compile(rf"%SamplingFreq:?,*\n+({_HEX}{{1,8}})$", re.IGNORECASE | re.MULTILINE)
+_FOOTER_LINES = 12
 _SEPARATORS = str.maketrans({";": ",", "\t": ",", "|": ",", '"': None, " ": None})
 _CODE_CHARACTERS = 7
 
@@ -33,7 +35,7 @@ class _Log:
 
     stamps: list[int] = field(default_factory=list)  # ms of uptime, since the last row
     expects_time: bool = False
-    ended: bool = False
+    footer: list[str] = field(default_factory=list)
     damaged: list[int] = field(default_factory=list)  # line numbers, since the last row
 
 
@@ -45,56 +47,54 @@ def is_cyton_card(text: TextFile) -> bool:
 
 
 def read_cyton_card(text: TextFile, options: Options) -> Recording:
-    rate, gain = options.rate or cyton.CARD_RATE, options.gain or cyton.DEFAULT_GAIN
     matches = (_ROW.fullmatch(_plain(line)) for line in text.head[:MAX_HEADER_LINES])
     width = max(len(found[1]) for found in matches if found)
     count = width // _CODE_CHARACTERS
-    spool, counter, log = Spool(count, np.int32), Counter(rate), _Log()
+    gains = options.gains(count)
+    store, log = _Store(text, count), _Log()
     damaged: list[int] = []
-    pauses = 0
+    run_start: tuple[int, list[int]] = (0, [])  # the last run's first row, and the stamps before it
     for index, lines, _ in text.batches():
-        rows: list[str] = []
         for number, line in enumerate(lines, index + 1):
-            found = _ROW.fullmatch(line) or _ROW.fullmatch(_plain(line))
+            found = None if log.footer else _ROW.fullmatch(line) or _ROW.fullmatch(_plain(line))
             if not found or len(found[1]) != width:
                 _note(log, line, number)
-                if log.ended:
-                    break
                 continue
             if log.stamps or log.damaged:
-                if spool.samples or rows:
-                    damaged += log.damaged
-                    if log.stamps:
-                        _store(rows, spool, counter)
-                        counter.pause(_pause_samples(log.stamps, rate))
-                        pauses += 1
+                store.flush()
+                damaged += log.damaged if store.spool.samples else []
+                if log.stamps:
+                    run_start = store.spool.samples, log.stamps
+                    if store.spool.samples:
+                        store.evidence.pause((log.stamps[-1] - log.stamps[0]) / 1000)
                 log = _Log()
-            rows.append(found[0][: 2 + width])
-        _store(rows, spool, counter)
-        check_gaps(text.path, max(len(counter.skips), len(damaged), len(log.damaged)))
-        if log.ended:
+            store.rows.append(found[0][: 2 + width])
+        store.flush()
+        check_gaps(text.path, max(len(damaged), len(log.damaged)))
+        if len(log.footer) >= _FOOTER_LINES:
             break  # the file was made at full size, so older data may follow
 
-    warnings = [*text.warnings, *counter.warnings()]
-    assumed = [f"{cyton.CARD_RATE} SPS (--rate)"] * (not options.rate)
-    assumed += [f"gain {cyton.DEFAULT_GAIN} (--gain)"] * (not options.gain)
+    known = _stated_rate(log) or options.rate
+    known = known or _timed_rate(store.spool.samples - run_start[0], run_start[1], log.stamps)
+    timeline, timing = store.evidence.weigh(known or cyton.CARD_RATE)
+    warnings = [*text.warnings, *timing, *store.zeros.warnings()]
+    assumed = [f"{cyton.CARD_RATE} SPS (--rate)"] * (not known)
+    assumed += [f"gain {DEFAULT_GAIN} (--gain)"] * (not gains)
     if assumed:
         warnings.append(f"A Cyton's log has no settings, so it is read at {' and '.join(assumed)}.")
-    if pauses:
-        warnings.append(f"The board was paused {pauses} times: its clock gives those gaps' length.")
     if damaged:
         warnings.append(f"{len(damaged)} damaged lines were left out, from line {damaged[0]} on.")
     if log.damaged:
         warnings.append(f"From line {log.damaged[0]} on the file is cut or damaged, and left out.")
-    timeline = Timeline(spool.samples, counter.skips)
+    names = zip(cyton.channel_names(count), gains or [DEFAULT_GAIN] * count, strict=True)
     return Recording(
         name=text.path.stem,
-        rate=rate,
-        channels=[Channel.ads1299(name, gain) for name in cyton.channel_names(count)],
+        rate=known or cyton.CARD_RATE,
+        channels=[Channel.ads1299(name, gain) for name, gain in names],
         samples=timeline.samples,
-        load=timeline.spread(spool.load),
+        load=timeline.spread(store.spool.load),
         has_codes=True,
-        gaps=timeline.gaps,
+        gaps=merge_gaps([*timeline.gaps, *timeline.spans_of([(n, 1) for n in store.zeros.rows])]),
         size_bytes=text.size,
         warnings=warnings,
         metadata={"format": "cyton card"},
@@ -109,8 +109,8 @@ def _note(log: _Log, line: str, number: int) -> None:
     plain = _plain(line)
     if not plain:
         return
-    if _FOOTER.search(line[:200]):
-        log.ended = True
+    if log.footer or _FOOTER.search(line[:200]):
+        log.footer += [plain] * (len(log.footer) < _FOOTER_LINES)
     elif log.expects_time and _TIME.fullmatch(plain):
         log.stamps.append(int(plain, 16))
     elif not plain.startswith("%"):
@@ -118,17 +118,36 @@ def _note(log: _Log, line: str, number: int) -> None:
     log.expects_time = bool(_STAMP.search(line[:40]))
 
 
-def _pause_samples(stamps: list[int], rate: float) -> int:
-    seconds = (stamps[-1] - stamps[0]) / 1000
-    return round(seconds * rate) if 0 < seconds < MAX_GAP_SECONDS else 0
+def _stated_rate(log: _Log) -> int | None:
+    found = _STATED_RATE.search("\n".join(log.footer))
+    return int(found[1], 16) if found and int(found[1], 16) in cyton.RATES else None
 
 
-def _store(rows: list[str], spool: Spool, counter: Counter) -> None:
-    if not rows:
-        return
-    data = np.frombuffer(bytes.fromhex("".join(rows).replace(",", "")), np.uint8)
-    data = data.reshape(len(rows), -1)
-    parts = data[:, 1:].reshape(len(rows), -1, 3).astype(np.int32)
-    spool.append(((parts[..., 0] << 24 | parts[..., 1] << 16 | parts[..., 2] << 8) >> 8).T)
-    counter.add(data[:, 0].astype(np.float64))
-    rows.clear()
+def _timed_rate(rows: int, before: list[int], after: list[int]) -> int | None:
+    """Older firmware states no rate, but stamps both ends of a run of rows."""
+    if not (before and after and after[0] > before[-1]):
+        return None
+    return cyton.nearest_rate(1000 * rows / (after[0] - before[-1]), cyton.RATES)
+
+
+class _Store:
+    """Turns `rows` of text into codes, many at a time."""
+
+    def __init__(self, text: TextFile, channels: int) -> None:
+        self.rows: list[str] = []
+        self.spool = Spool(channels, np.int32)
+        self.evidence = Evidence(text.path, cyton.LAPS)
+        self.zeros = ZeroRows()
+
+    def flush(self) -> None:
+        if not self.rows:
+            return
+        data = np.frombuffer(bytes.fromhex("".join(self.rows).replace(",", "")), np.uint8)
+        data = data.reshape(len(self.rows), -1)
+        parts = data[:, 1:].reshape(len(data), -1, 3).astype(np.int32)
+        codes = ((parts[..., 0] << 24 | parts[..., 1] << 16 | parts[..., 2] << 8) >> 8).T
+        self.spool.append(codes)
+        microvolts = codes * step_of(DEFAULT_GAIN)
+        self.evidence.add(microvolts, data[:, 0].astype(np.float64))
+        self.zeros.add(microvolts)
+        self.rows.clear()

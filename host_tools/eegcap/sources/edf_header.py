@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 
 from eegcap import edf_format
 from eegcap.edf_format import BDF, EDF, FILE_FIELDS, HEADER_BYTES, SIGNAL_FIELDS, Flavour
 from eegcap.errors import EegcapError
-from eegcap.sources.limits import MAX_RECORD_BYTES, check_channels
+from eegcap.sources.limits import CHUNK_VALUES, MAX_RECORD_BYTES, check_channels
 from eegcap.sources.text import decode
+from eegcap.sources.units import positive_number
 
 _DATE_AND_TIME = re.compile(rb"[ \d]\d\D[ \d]\d\D(?:[ \d]\d|yy)[ \d]\d\D[ \d]\d\D[ \d]\d")
 _DATE_AT = 168
@@ -51,21 +54,53 @@ class Header:
         return self.fields["recording"].split()[4:5] == [edf_format.EQUIPMENT]
 
     @property
-    def start(self) -> datetime | None:
-        words = self.fields["recording"].split()
-        if words[:2] == ["Startdate", "X"]:
+    def measured_rate(self) -> float | None:
+        found = re.search(rf" {edf_format.RATE_TAG}(\S+)", self.fields["recording"])
+        return positive_number(found[1]) if found and self.is_ours else None
+
+    def start(self, warnings: list[str]) -> datetime | None:
+        """EDF+ has the date twice. Its own field counts, as it has the century."""
+        words = self.fields["recording"].upper().split()
+        if words[:2] == ["STARTDATE", "X"]:
             return None
+        day, short = _full_date(words), _short_date(self.fields["date"])
+        if day and short and f"{day:%d%m%y}" != f"{short:%d%m%y}":
+            warnings.append(f"The header has two dates: {day} is used, and not {short}.")
+        day = day or short
         zone = UTC if self.is_ours and edf_format.UTC_TAG in words else None
         try:
-            day, month, short_year = re.findall(r"\w+", self.fields["date"])
             hour, minute, second = map(int, re.findall(r"\d+", self.fields["time"]))
-            if full := re.match(r"Startdate \d\d-\w{3}-(\d{4})", self.fields["recording"]):
-                year = int(full[1])
-            else:
-                year = _FIRST_YEAR + (int(short_year) - _FIRST_YEAR) % 100
-            return datetime(year, int(month), int(day), hour, minute, second, tzinfo=zone)
+            return datetime.combine(day, time(hour, minute, second), zone) if day else None
         except ValueError:
             return None
+
+    def records(self, first: int, end: int) -> Iterator[tuple[int, int, bytes]]:
+        """(first record, count, bytes) in batches. The bytes start 4 before the record."""
+        step = max(1, 4 * CHUNK_VALUES // self.record_bytes)
+        with self.path.open("rb") as file:
+            for at in range(first, end, step):
+                count = min(step, end - at)
+                file.seek(self.size + at * self.record_bytes - 4)
+                data = file.read(count * self.record_bytes + 4)
+                if len(data) < count * self.record_bytes + 4:
+                    raise EegcapError(f"{self.path.name} shrank while it was open: open it again")
+                yield at, count, data
+
+
+def _full_date(words: list[str]) -> date | None:
+    with suppress(ValueError):
+        title, spelled = words[:2]
+        day, month, year = spelled.split("-")
+        if title == "STARTDATE" and len(year) == 4:
+            return date(int(year), edf_format.MONTHS.index(month) + 1, int(day))
+    return None
+
+
+def _short_date(field: str) -> date | None:
+    with suppress(ValueError):
+        day, month, year = map(int, re.findall(r"\w+", field))
+        return date(_FIRST_YEAR + (year - _FIRST_YEAR) % 100, month, day)
+    return None
 
 
 def is_edf(head: bytes) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 
 from eegcap.errors import EegcapError
 from eegcap.recording import Channel, Event, Recording
-from eegcap.sources import limits
+from eegcap.sources import eeglab, limits
 from eegcap.sources.cyton import channel_names
 from eegcap.sources.held import HeldRows
-from eegcap.sources.matlab_file import Array, read_structs
+from eegcap.sources.matlab_file import Array, read_variables
 from eegcap.sources.options import Options
 from eegcap.sources.units import kind_of, microvolts_per
 
@@ -18,8 +18,13 @@ _SYNC_INPUTS = ("X3", "X5")  # of the authors' amplifier: a pulse, not EEG
 
 
 def read_matlab(path: Path, options: Options) -> list[Recording]:
+    variables = read_variables(path)  # this also keeps a damaged dataset from MNE
+    if eeglab.is_dataset(variables):
+        return [eeglab.read_eeglab(path, options)]
     structs = [
-        {key.lower(): value for key, value in each.items()} for each in read_structs(path).values()
+        {key.lower(): value for key, value in each.items()}
+        for each in variables.values()
+        if isinstance(each, dict)
     ]
     found = [each for each in structs if isinstance(each.get("data"), Array)]
     if not found:
@@ -57,18 +62,18 @@ def _recording(path: Path, fields: dict[str, Any], options: Options) -> Recordin
             firsts = range(0, count * samples, samples)
             held.append(np.array([data.read(first + start, first + stop) for first in firsts]))
         options.progress(stop, samples)
-    _, gaps = held.place([])
+    gaps = held.gaps()
 
     warnings = held.warnings()
     for name, number in (("nS", stated), ("marker", states and states.size)):
         if number and number != samples:
             warnings.append(f"The field {name} counts {number:g} samples but data has {samples}.")
-    if "sampfreq" not in fields and options.unit is None:
+    if "sampfreq" not in fields and options.voltage_unit is None:
         raise EegcapError(f"{path.name} does not give the unit of its values: pass --unit uV")
     names = fields.get("chnames")
     if not (isinstance(names, list) and [type(each) for each in names] == [str] * count):
         names = channel_names(count)
-    scale = microvolts_per(options.unit or "uV") or 1.0
+    scale = microvolts_per(options.voltage_unit or "uV") or 1.0
     return Recording(
         name=path.stem,
         rate=rate,

@@ -75,12 +75,17 @@ def is_matlab(head: bytes) -> bool:
     return head.startswith(b"MATLAB") and head[126:128] in _ORDERS
 
 
-def read_structs(path: Path) -> dict[str, dict[str, Any]]:
-    """Each struct's fields: an Array, a text, a list, or None for any other kind."""
+def is_hdf5(head: bytes) -> bool:
+    """Whether a MATLAB file is of version 7.3."""
+    return bool(struct.unpack(f"{_ORDERS[head[126:128]]}H", head[124:126])[0] != 0x100)
+
+
+def read_variables(path: Path) -> dict[str, Any]:
+    """Each is an Array, a text, a list, a struct as a dict of those, or None for any other kind."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         store = _Store(_ORDERS[header[126:128]])
-        if struct.unpack(f"{store.order}H", header[124:126])[0] != 0x100:
+        if is_hdf5(header):
             raise EegcapError(f"{path.name} is a MATLAB 7.3 file: save it again with -v7")
         try:
             _unpack(file, store)
@@ -92,7 +97,7 @@ def read_structs(path: Path) -> dict[str, dict[str, Any]]:
             raise EegcapError(
                 f"{path.name} is a damaged MATLAB file ({error}): copy it again"
             ) from None
-    return {name: value for name, value in found if isinstance(value, dict)}
+    return dict(found)
 
 
 def _unpack(file: IO[bytes], store: _Store) -> None:

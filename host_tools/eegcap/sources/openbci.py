@@ -5,6 +5,7 @@ import re
 from eegcap.errors import EegcapError
 from eegcap.recording import Recording
 from eegcap.sources import cyton
+from eegcap.sources.clock import clock_seconds
 from eegcap.sources.dialect import Dialect, find_dialect, is_number_like
 from eegcap.sources.limits import MAX_HEADER_LINES, check_channels, check_rate
 from eegcap.sources.options import Options
@@ -71,8 +72,10 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
         raise EegcapError(f"{name} does not give its sample rate: pass --rate")
     check_rate(text.path, rate)
     time_column, marker_column = _time_and_marker(names, cells, channels, dialect)
+    # Version 3 has only the time of day.
+    clock_column = None if time_column else _clock_column(cells, channels)
     # Early versions write the auxiliary columns only in the rows that have them.
-    ragged = not names and time_column is None
+    ragged = not names and time_column is None and clock_column is None
     layout = cyton.Layout(
         format="openbci",
         first_line=first,
@@ -81,7 +84,8 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
         else width,
         channels=channels,
         rate=rate,
-        time_column=time_column,
+        time_column=time_column or clock_column,
+        time_is_clock=clock_column is not None,
         marker_column=marker_column,
         ragged=ragged and len(set(widths[:-1])) > 1,
         is_ganglion=channels == cyton.GANGLION_CHANNELS,
@@ -115,6 +119,11 @@ def _channel_count(name: str, header: list[str], names: list[str], cells: list[s
         if 0 <= numbers - channels <= _MOST_AUXILIARY:
             return channels
     raise EegcapError(f"{name} does not say which columns are channels: pass --columns")
+
+
+def _clock_column(cells: list[str], channels: int) -> int | None:
+    later = range(channels + 1, len(cells))
+    return next((n for n in later if cells[n] and clock_seconds(cells[n]) is not None), None)
 
 
 def _time_and_marker(

@@ -45,41 +45,48 @@ def header_beside(path: Path) -> Path | None:
     return next((each for each in headers if each != path and each.is_file()), None)
 
 
-def read_wfdb(text: TextFile, options: Options) -> Recording:
+def read_wfdb(text: TextFile, options: Options) -> list[Recording]:
+    """One recording for each sample rate in the record, with the main one last."""
     path = text.path
     _check_header(text)
     wfdb = import_extra("wfdb", "wfdb")
-    name = str(path.absolute().with_suffix(""))
     warnings: list[str] = []
     try:
-        header = wfdb.rdheader(name)
-        limits.check_rate(path, header.fs)
-        samples = _samples(path, header, warnings)
-        held = _read_signals(wfdb, path, header, samples, warnings, options)
+        header = wfdb.rdheader(str(path.absolute().with_suffix("")))
+        groups: dict[int, list[int]] = {}  # signals, by their samples in a frame
+        for index, per_frame in enumerate(header.samps_per_frame):
+            limits.check_rate(path, header.fs * per_frame)
+            groups.setdefault(per_frame, []).append(index)
+        frames = _frames(path, header, warnings)
+        held = _read_signals(wfdb, path, header, groups, frames, warnings, options)
     except EegcapError:
         raise
     except Exception as error:  # the library has no error of its own
         raise _damaged(path, f"{type(error).__name__} {error}"[:120]) from None
-    _, gaps = held.place([])
     notes = path.with_suffix(".atr")
     labels = {each.label_store: each.symbol for each in wfdb.io.annotation.ann_labels}
-    events = _annotations(notes, header.fs, labels, warnings) if notes.is_file() else []
+    marks = _annotations(notes, header.fs, labels, warnings) if notes.is_file() else []
     files = {path, *(path.with_name(each) for each in header.file_name)}
     has_start = header.base_date is not None and header.base_time is not None
-    return Recording(
-        name=path.stem,
-        rate=float(header.fs),
-        channels=[_channel(header, index) for index in range(header.n_sig)],
-        samples=held.count,
-        load=held.loader([1.0] * header.n_sig),
-        has_codes=True,
-        gaps=gaps,
-        events=sorted(events, key=lambda each: each.sample),
-        start=datetime.combine(header.base_date, header.base_time) if has_start else None,
-        size_bytes=sum(each.stat().st_size for each in files),
-        warnings=[*warnings, *held.warnings()],
-        metadata={"format": "wfdb"},
-    )
+    recordings = []
+    for per_frame, signals in sorted(groups.items(), key=lambda each: each[0] * len(each[1])):
+        rate, rows = float(header.fs * per_frame), held[per_frame]
+        recording = Recording(
+            name=f"{path.stem} at {rate:g} SPS" if len(groups) > 1 else path.stem,
+            rate=rate,
+            channels=[_channel(header, index) for index in signals],
+            samples=rows.count,
+            load=rows.loader([1.0] * len(signals)),
+            has_codes=True,
+            gaps=rows.gaps(),
+            events=[Event(round(frame * per_frame), "marker", label) for frame, label in marks],
+            start=datetime.combine(header.base_date, header.base_time) if has_start else None,
+            size_bytes=sum(each.stat().st_size for each in files),
+            warnings=warnings,
+            metadata={"format": "wfdb"},
+        )
+        recordings.append(rows.note_mended(recording))
+    return recordings
 
 
 def _lines(text: TextFile) -> list[str]:
@@ -111,7 +118,7 @@ def _check_header(text: TextFile) -> None:
             )
 
 
-def _samples(path: Path, header: Any, warnings: list[str]) -> int:
+def _frames(path: Path, header: Any, warnings: list[str]) -> int:
     """As many as the header states and every signal file holds."""
     if sum(header.samps_per_frame) > limits.CHUNK_VALUES:
         raise _damaged(path, "its frames are too long")
@@ -136,23 +143,31 @@ def _samples(path: Path, header: Any, warnings: list[str]) -> int:
 
 
 def _read_signals(
-    wfdb: Any, path: Path, header: Any, samples: int, warnings: list[str], options: Options
-) -> HeldRows:
-    name, held = str(path.absolute().with_suffix("")), HeldRows(path, header.n_sig)
-    averaged = max(header.samps_per_frame) > 1
-    if averaged:
-        warnings.append(f"Signals with a higher rate are averaged down to {header.fs:g} SPS.")
+    wfdb: Any,
+    path: Path,
+    header: Any,
+    groups: dict[int, list[int]],
+    frames: int,
+    warnings: list[str],
+    options: Options,
+) -> dict[int, HeldRows]:
+    name = str(path.absolute().with_suffix(""))
+    held = {key: HeldRows(path, len(signals), mends=True) for key, signals in groups.items()}
     # The library reads a record of unstated length, or one of differences, only from its start.
     at_once = not header.sig_len or "8" in header.fmt
-    size = max(samples, 1) if at_once else limits.chunk_samples(sum(header.samps_per_frame))
+    size = max(frames, 1) if at_once else limits.chunk_samples(sum(header.samps_per_frame))
     sums = np.zeros(header.n_sig, np.int64)
-    for start in range(0, samples, size):
-        stop = min(start + size, samples)
-        part = wfdb.rdrecord(name, start, stop if header.sig_len else None, physical=False)
-        sums += part.d_signal.sum(axis=0)
-        held.append(np.where(np.isnan(part.dac()), np.nan, part.d_signal).T)
-        options.progress(stop, samples)
-    if samples == header.sig_len and not averaged and not any(header.skew):
+    for start in range(0, frames, size):
+        stop = min(start + size, frames)
+        end = stop if header.sig_len else None
+        part = wfdb.rdrecord(name, start, end, physical=False, smooth_frames=False)
+        sums += [each.sum() for each in part.e_d_signal]
+        both = zip(part.dac(expanded=True), part.e_d_signal, strict=True)
+        codes = [np.where(np.isnan(physical), np.nan, digital) for physical, digital in both]
+        for per_frame, signals in groups.items():
+            held[per_frame].append(np.array([codes[index] for index in signals]))
+        options.progress(stop, frames)
+    if frames == header.sig_len and not any(header.skew):
         stated = zip(header.checksum, sums.tolist(), strict=True)
         if any(checksum and (checksum - total) % 65536 for checksum, total in stated):
             warnings.append("The samples do not match the header's checksum: some are damaged.")
@@ -178,8 +193,8 @@ def _channel(header: Any, index: int) -> Channel:
 
 def _annotations(
     path: Path, rate: float, labels: dict[int, str], warnings: list[str]
-) -> list[Event]:
-    """Read here, since the library never returns from some comments."""
+) -> list[tuple[float, str]]:
+    """(frame, text) of each. Read here, since the library never returns from some comments."""
     found: list[list[Any]] = []  # tick, code, text
     tick = 0
     with path.open("rb") as file:
@@ -198,14 +213,14 @@ def _annotations(
                     last[2] = text
     if word != b"\0\0":
         warnings.append(f"{path.name} is cut short, so later annotations are missing.")
-    events, samples_per_tick = [], 1.0
+    events, frames_per_tick = [], 1.0
     for tick, code, text in found:
         if code == _COMMENT and tick == 0 and text.startswith("## "):
             stated = re.fullmatch(r"## time resolution: ([1-9]\d{0,8}(\.\d+)?)", text)
-            samples_per_tick = rate / float(stated[1]) if stated else samples_per_tick
+            frames_per_tick = rate / float(stated[1]) if stated else frames_per_tick
         elif code:
             label = f"{labels.get(code, code)} {text}".strip()
-            events.append(Event(round(tick * samples_per_tick), "marker", label))
+            events.append((tick * frames_per_tick, label))
     return events
 
 

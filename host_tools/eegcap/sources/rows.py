@@ -1,5 +1,6 @@
 """The rows of a table as numbers, a batch at a time."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -36,6 +37,7 @@ class Rows:
     texts: Sequence[int] = ()
     ragged: bool = False  # rows may stop after the last wanted column
     clock: int | None = None  # the one of `numbers` that holds times of day
+    clock_is_spare: bool = False  # a cell of it that is no time counts as empty
 
     def __iter__(self) -> Iterator[Batch]:
         before: list[str] = []
@@ -82,7 +84,7 @@ class Rows:
                 plain,
                 delimiter=None if separator == SPACES else separator,
                 usecols=self.numbers,
-                converters=None if self.clock is None else {self.clock: _seconds},
+                converters=None if self.clock is None else {self.clock: self._seconds},
                 comments=None,
                 ndmin=2,
             )
@@ -144,7 +146,16 @@ class Rows:
         return value
 
     def _value(self, cells: list[str], column: int) -> float | None:
-        return (clock_seconds if column == self.clock else self.dialect.number)(cells[column])
+        if column != self.clock:
+            return self.dialect.number(cells[column])
+        seconds = clock_seconds(cells[column])
+        return math.nan if seconds is None and self.clock_is_spare else seconds
+
+    def _seconds(self, cell: str) -> float:
+        """For numpy's parser, which gives up a batch on ValueError."""
+        if (seconds := clock_seconds(cell)) is None:
+            raise ValueError(cell)
+        return seconds
 
     def _keep_texts(self, batch: Batch, row: int, cells: list[str]) -> None:
         texts = [cells[column] if column < len(cells) else "" for column in self.texts]
@@ -165,7 +176,7 @@ class Rows:
         cells = self.dialect.split(line)
         if not any(cells) or is_comment(line):
             return False
-        last = max(self.numbers)
+        last = max(n for n in self.numbers if n != self.clock or not self.clock_is_spare)
         if len(cells) < self._least_width:
             return True
         if len(cells) > last + 1:
@@ -184,13 +195,6 @@ class Rows:
 
 def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
-
-
-def _seconds(cell: str) -> float:
-    """For numpy's parser, which gives up a batch on ValueError."""
-    if (seconds := clock_seconds(cell)) is None:
-        raise ValueError(cell)
-    return seconds
 
 
 def _places(cell: str) -> int:
