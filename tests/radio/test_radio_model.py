@@ -75,6 +75,15 @@ async def test_a_full_pico_queues_on_its_heap_without_bound(tmp_path):
 
 
 @virtual_time
+async def test_a_pico_leaks_what_was_queued_at_a_disconnect(tmp_path):
+    async with probe(tmp_path, "pico_w") as rig:
+        received = await rig.burst(50, 200, seconds=0.1)
+        await rig.client.disconnect()
+        await asyncio.sleep(0.2)
+        assert 20 * 200 < (await rig.counts())["leaked_bytes"] < (50 - len(received)) * 240
+
+
+@virtual_time
 async def test_a_full_nrf52840_blocks_its_caller(tmp_path):
     async with probe(tmp_path, "feather_nrf52840") as rig:
         assert await rig.burst(100, 200) == list(range(100))

@@ -30,7 +30,9 @@ def test_exec_cp_and_mip_on_a_bare_board(served, mpremote, tmp_path):
     cap = served(bare=True)
     assert mpremote(cap, "exec", "left = 6 * 7; print(left)") == "42\n"
     assert mpremote(cap, "resume", "eval", "left") == "42\n"
-    assert mpremote(cap, "eval", "'left' in globals()") == "False\n"  # after its soft reset
+    mpremote(cap, "resume", "exec", "import machine; machine.RTC().datetime((2031,) + (1,) * 7)")
+    after_soft_reset = "'left' in globals(), __import__('time').gmtime()[0]"
+    assert mpremote(cap, "eval", f"({after_soft_reset})") == "(False, 2031)\n"
 
     (tmp_path / "sent").write_bytes(every_byte := bytes(range(256)) * 3)
     listed = mpremote(cap, "cp", tmp_path / "sent", ":x", "+", "ls")

@@ -5,8 +5,12 @@ import textwrap
 import numpy as np
 
 import eegcap
-from eegcap import sim, synth
+from eegcap import boards, sim, synth
 from eegcap.sim import running
+
+_SILENCE = eegcap.Recording.from_array(
+    np.zeros((8, 25_000), np.int32), 250, [eegcap.Channel.ads1299(f"E{n}", 24) for n in range(8)]
+)
 
 
 def eeg(seconds, rate=250, channels=8, seed=0):
@@ -46,3 +50,15 @@ def run_with_prelude(folder, prelude, **setup):
     find_world = "import sys\nworld = sys.modules['device.runtime']._world\n"
     main.write_text(f"{find_world}{textwrap.dedent(prelude)}\n{main.read_text()}")
     return running.run_prepared(config)
+
+
+def run_program(folder, program, files=None, **setup):
+    """Run `program` as a bare board's main.py, with its board file as `board`."""
+    flash = folder / "flash"
+    flash.mkdir(exist_ok=True)
+    board = boards.board_file(setup.get("board", boards.DEFAULT_BOARD)).read_text()
+    main = f"import cap_board as board\n{textwrap.dedent(program)}"
+    for name, text in {"cap_board.py": board, "main.py": main, **(files or {})}.items():
+        (flash / name).write_text(text)
+    setup = {"no_card": True, "input": _SILENCE} | setup
+    return sim.run(sim.Setup(flash=flash, **setup))

@@ -19,6 +19,7 @@ FAULT_KINDS = (
     "chip-halt",
     "battery-low",
     "exception",
+    "capture-exception",
     "ctrl-c",
 )
 # Without a duration these take theirs, and all others last to the end.

@@ -116,6 +116,8 @@ class ServedBoard:
             # The input and the faults are timed from sample 0, which not every boot has.
             if report.get("sample_zero_ns") is not None:
                 self._config = after_restart(self._config, report, off_seconds)
+            keeps_time = ended in ("soft reset", "repl")
+            self._config = self._config | {"rtc_ns": report.get("rtc_ns") if keeps_time else None}
             if ended == "soft reset":
                 prefix = b"" if self._config["board"]["PORT"] == "nordic" else b"MPY: "
                 self.usb.print(prefix + b"soft reboot\r\n")

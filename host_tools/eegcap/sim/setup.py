@@ -49,6 +49,8 @@ class Setup:
     faults: Sequence[Fault | str] = ()
     clock_error: float = 0.0  # of the chip: 0.005 is 0.5% fast
     chip: Mapping[str, Any] = field(default_factory=dict)  # see docs/virtual-cap.md
+    miso_idle: str | None = None  # "high" or "low" by a resistor, or "floating"
+    heap: int | None = None  # bytes, in place of the board's own
     seed: int = 0
     name: str | None = None
     flash: str | Path | None = None  # the board's files. A folder that exists is taken as it is.
@@ -102,6 +104,8 @@ def prepare(setup: Setup, folder: Path) -> Config:
         "channels": channels,
         "clock_error": setup.clock_error,
         "chip": dict(setup.chip),
+        "miso_idle": setup.miso_idle,
+        "heap": setup.heap,
         "seed": setup.seed,
         "faults": [[each.kind, _ns(each.at), _ns(each.duration)] for each in faults],
         "radio": {},
@@ -150,6 +154,10 @@ def _check(setup: Setup, channels: int) -> None:
     if setup.seconds is not None:
         require_range("the number of seconds", setup.seconds, 0.001, 1e7)
     require_range("the clock error", setup.clock_error, -0.025, 0.025)
+    if setup.miso_idle not in (None, "high", "low", "floating"):
+        raise EegcapError(f"MISO can't idle {setup.miso_idle!r}: choose high, low or floating")
+    if setup.heap is not None:
+        require_range("the heap", setup.heap, 16_000, 2_000_000)
     if setup.input and not setup.input.samples:
         raise EegcapError(f"{setup.input.name} holds no samples: choose another input")
     check_chip_options(setup.chip, channels)

@@ -26,6 +26,7 @@ _EBUSY = 16  # which `errno` has no name for
 _CENTRAL_ADDRESS = b"\xc0\x00\x00\x00\x00\x01"
 _ATT_TABLE_SIZE = 512  # BTstack's MAX_ATT_DB_SIZE
 _PENDING_OPERATION_SIZE = 32  # what BTstack's heap queue adds to each value
+_HEAP_BLOCK = 16
 
 # Estimates: processor time in the stack, and notifications that it takes before it is full.
 _NOTIFY_NS = 150_000
@@ -46,6 +47,10 @@ def _make_uuid(value: "int | str | bytes") -> _Uuid:
     if isinstance(value, int) or len(value) not in (2, 4, 16):
         raise ValueError("invalid UUID")
     return _Uuid(value)
+
+
+def _queued_size(value: bytes) -> int:
+    return -(-(len(value) + _PENDING_OPERATION_SIZE) // _HEAP_BLOCK) * _HEAP_BLOCK
 
 
 class _Value:
@@ -98,6 +103,12 @@ class Stack:
         if self.heap_queue:
             self._wake()
 
+    def abandon_queue(self) -> None:
+        """BTstack's binding frees a queued notification only once it is sent, so these leak."""
+        self.radio.counts["leaked_bytes"] += self.heap_queue_bytes
+        self.heap_queue.clear()
+        self.heap_queue_bytes = 0
+
     def _wake(self) -> None:
         # On both ports a handler waits for the interpreter, then blocks scheduled callbacks.
         # Its turn is never lost, though, so a full queue is tried again.
@@ -115,7 +126,7 @@ class Stack:
         outgoing = self.radio.outgoing
         while self.heap_queue and self.radio.connected and len(outgoing) < self.buffers:
             outgoing.append(self.heap_queue.pop(0))
-            self.heap_queue_bytes -= len(outgoing[-1][2]) + _PENDING_OPERATION_SIZE
+            self.heap_queue_bytes -= _queued_size(outgoing[-1][2])
             self.cpu.hold(_NOTIFY_NS)
 
     def _handle(self, kind: int, number: int, payload: bytes) -> None:
@@ -124,8 +135,7 @@ class Stack:
             self._call(_IRQ_CENTRAL_CONNECT, (connection, 1, memoryview(_CENTRAL_ADDRESS)))
         elif kind == lockstep.DISCONNECTED:
             self.mtu_exchanged = False
-            self.heap_queue.clear()
-            self.heap_queue_bytes = 0
+            self.abandon_queue()
             self._call(_IRQ_CENTRAL_DISCONNECT, (connection, 1, memoryview(_CENTRAL_ADDRESS)))
         elif kind == lockstep.MTU:
             self.mtu_exchanged = True
@@ -179,6 +189,7 @@ class _BLE:
             # Switching on a stack that is on restarts it.
             self._active = bool(state)
             self._radio.switch_off()
+            self._stack.abandon_queue()
             self._services = []
             self._stack.values.clear()
         return self._active
@@ -277,7 +288,7 @@ class _BLE:
         self._require_active()
         if self._is_open(connection):
             self._radio.disconnect()
-            self._stack.heap_queue.clear()
+            self._stack.abandon_queue()
             return True
         return not self._stack.nimble  # BTstack's binding drops the error
 
@@ -314,7 +325,7 @@ class _BLE:
             raise OSError(errno.ENOMEM)
         else:
             stack.heap_queue.append(record)
-            stack.heap_queue_bytes += len(record[2]) + _PENDING_OPERATION_SIZE
+            stack.heap_queue_bytes += _queued_size(record[2])
             if stack.heap_queue_bytes > radio.counts["peak_heap_queue_bytes"]:
                 radio.counts["peak_heap_queue_bytes"] = stack.heap_queue_bytes
 

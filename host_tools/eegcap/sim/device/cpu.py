@@ -31,6 +31,9 @@ class Cpu:
         self._pending = self._in_callback = self._masked = False
         self._held_interrupt: Callable[[], None] | None = None
         self._stolen_ns = 0
+        self._polled = polled
+        self._in_handler = False
+        self._handler_exception: BaseException | None = None
 
     def ns(self, instructions: int) -> int:
         return int(instructions * self.instruction_ns)
@@ -107,11 +110,30 @@ class Cpu:
         self._exception = exception
         self._pending = True
 
+    def run_handler(self, handler: "Callable[[Any], Any]", pin: "Any") -> None:
+        """Call DRDY's handler."""
+        self._in_handler = True
+        try:
+            handler(pin)
+        finally:
+            self._in_handler = False
+
+    def raise_in_handler(self, exception: BaseException) -> None:
+        """From the next call to the hardware that DRDY's handler makes, where there is one."""
+        if self._polled:
+            self.raise_soon(exception)
+        else:
+            self._handler_exception = exception
+            self._pending = True
+
     def interrupt(self) -> None:
         """Ctrl-C, while it is the interrupt key."""
         self.raise_soon(KeyboardInterrupt())
 
     def _run_pending(self) -> None:
+        if self._in_handler and self._handler_exception:
+            injected, self._handler_exception = self._handler_exception, None
+            raise injected
         if self._in_callback or self.in_hard_interrupt:
             return
         self._in_callback = True
@@ -125,7 +147,7 @@ class Cpu:
                     sys.print_exception(error)  # type: ignore[attr-defined]
         finally:
             self._in_callback = False
-        self._pending = False
+        self._pending = self._handler_exception is not None
         exception, self._exception = self._exception, None
         if exception:
             raise exception

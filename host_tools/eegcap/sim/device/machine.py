@@ -6,6 +6,7 @@ Calls that are missing here fail, as they should until someone has modelled them
 import sys
 
 from .namespace import Namespace
+from .rtc import moment_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,16 +29,19 @@ _ESP32_ADC1 = {"ESP32": range(32, 40), "ESP32S3": range(1, 11)}
 _world: "World"
 _rp2 = False
 _pwm_pins: "set[int]" = set()
+_pulls: "dict[Any, int | None]" = {}  # the level that each pad is pulled to
+_buses: "dict[int, Any]" = {}  # by their MISO
 
 
 class _Pin:
     IN = 0
     OUT = 1
-    PULL_UP = 1
+    PULL_DOWN = 1
+    PULL_UP = 2
     IRQ_FALLING = 4
     IRQ_RISING = 8
 
-    def __init__(self, id: "Any", mode: "Any" = None, pull: "Any" = None, **options: "Any") -> None:
+    def __init__(self, id: "Any", mode: "Any" = None, pull: "Any" = -1, **options: "Any") -> None:
         mcu = _world.board.MCU
         if id not in (list(range(30)) + ["LED"] if _rp2 else _ESP32_PINS[mcu]):
             raise ValueError("invalid pin")
@@ -50,6 +54,10 @@ class _Pin:
         self._spend, self._call_ns = _world.cpu.spend, _world.cpu.call_ns
         if id == "LED":
             self._call_ns = 300_000  # an estimate: it is a message to the radio chip
+        if pull != -1 or (_rp2 and mode is not None):  # the RP2 takes no pull to mean none
+            _pulls[id] = {self.PULL_UP: 1, self.PULL_DOWN: 0}.get(pull)
+            if id in _buses:
+                _buses[id].pull = _pulls[id]
         if mode is not None:
             _pwm_pins.discard(id)
         if _rp2 and mode == _Rp2Pin.ALT and options.get("alt") == _Rp2Pin.ALT_PWM:
@@ -76,18 +84,24 @@ class _Pin:
             _world.wiring.on_edge = on_edge if handler else None
 
     def irq(self, handler: "Any" = None, trigger: int = _BOTH_EDGES) -> None:
-        schedule = _world.cpu.schedule
-        self._listen(handler, trigger, lambda: schedule(handler, self))
+        schedule, run_handler = _world.cpu.schedule, _world.cpu.run_handler
+
+        def run(pin: "_Pin") -> None:
+            run_handler(handler, pin)
+
+        self._listen(handler, trigger, lambda: schedule(run, self))
 
 
 class _Rp2Pin(_Pin):
+    PULL_UP = 1
+    PULL_DOWN = 2
     ALT = 3
     ALT_PWM = 4
 
     def irq(self, handler: "Any" = None, trigger: int = _BOTH_EDGES, hard: bool = False) -> None:
         def run() -> None:
             try:
-                handler(self)
+                _world.cpu.run_handler(handler, self)
             except Exception as error:
                 print("Uncaught exception in IRQ callback handler")
                 sys.print_exception(error)  # type: ignore[attr-defined]
@@ -110,7 +124,8 @@ class SPI:
             if _rp2 and (pin.id & 3 != place or pin.id >> 3 & 1 != id):
                 raise ValueError("bad %s pin" % name)
         _world.firmware_started()
-        self._bus = _world.wiring.bus(sck.id, mosi.id, miso.id)
+        self._bus = _buses[miso.id] = _world.wiring.bus(sck.id, mosi.id, miso.id)
+        self._bus.pull = _pulls.get(miso.id, 0 if _rp2 else None)  # as after a reset
         self._bus.overhead_ns += 0 if _rp2 else _ESP32_SPI_NS
         self.init(baudrate=baudrate, **mode)
 
@@ -176,6 +191,18 @@ class WDT:
         _world.watchdog.feed()
 
 
+class RTC:
+    def datetime(self, moment: "Any" = None) -> "tuple[int, ...] | None":
+        rtc = _world.rtc
+        if moment is None:
+            now = moment_of(rtc.seconds())
+            return now[:3] + (now[6],) + now[3:6] + (0 if _rp2 else rtc.ns() // 1000 % 1_000_000,)
+        if len(moment) != 8:
+            raise ValueError("requested length 8 but object has length %d" % len(moment))
+        rtc.set(tuple(moment[:3]) + tuple(moment[4:7]), 0 if _rp2 else moment[7])
+        return None
+
+
 class PCNT:
     INCREMENT = 1
 
@@ -234,7 +261,8 @@ def _set_frequency(hertz: int) -> None:
 def modules(world: "World") -> "dict[str, Any]":
     global _world, _rp2
     _world, _rp2 = world, world.board.PORT == "rp2"
-    both = {"SPI": SPI, "WDT": WDT, "freq": _set_frequency, "reset": lambda: world.end("reset")}
+    both: Any = {"SPI": SPI, "WDT": WDT, "RTC": RTC, "freq": _set_frequency}
+    both["reset"] = lambda: world.end("reset")
     if _rp2:
         return {"machine": Namespace(Pin=_Rp2Pin, ADC=_Rp2Adc, mem32=_Rp2Registers(), **both)}
     esp32 = Namespace(PCNT=PCNT, HEAP_DATA=4, idf_heap_info=lambda kind: [_ESP32_POOL])

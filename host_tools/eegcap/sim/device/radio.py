@@ -44,6 +44,7 @@ class Radio:
             "refused": 0,
             "cut_writes": 0,
             "peak_heap_queue_bytes": 0,
+            "leaked_bytes": 0,
             "blocked_ns": 0,
         }
         self._clock = world.clock

@@ -2,9 +2,10 @@
 
 import gc as real_gc
 import select as real_select
-import time as real_time
 
 import micropython as real_micropython
+
+from .rtc import moment_of, seconds_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,10 +31,27 @@ _world: "World"
 
 
 class _Time:
-    def __getattr__(self, name: str) -> "Any":
-        if name not in ("gmtime", "localtime", "mktime"):
-            raise AttributeError(name)
-        return getattr(real_time, name)
+    @staticmethod
+    def time() -> int:
+        _world.cpu.spend(_world.cpu.call_ns)
+        return _world.rtc.seconds() - _world.rtc.epoch
+
+    @staticmethod
+    def time_ns() -> int:
+        _world.cpu.spend(_world.cpu.call_ns)
+        return _world.rtc.ns() - _world.rtc.epoch * 1_000_000_000
+
+    @staticmethod
+    def gmtime(seconds: "int | None" = None) -> "tuple[int, ...]":
+        return moment_of(_world.rtc.seconds() if seconds is None else seconds + _world.rtc.epoch)
+
+    localtime = gmtime
+
+    @staticmethod
+    def mktime(moment: "Any") -> int:
+        if not 8 <= len(moment) <= 9:
+            raise TypeError("mktime needs a tuple of length 8 or 9")
+        return seconds_of(moment) - _world.rtc.epoch
 
     @staticmethod
     def ticks_us() -> int:

@@ -1,5 +1,7 @@
 """The wires of a board file, between the processor's pins and the chip and card models."""
 
+from .card_flash import Dice
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -7,16 +9,22 @@ if TYPE_CHECKING:
 
     from .world import World
 
+_OUTSIDE_PULLS = {"high": 1, "low": 0, "floating": None}
+
 
 class Bus:
     """An SPI bus, which hears a transfer only from the pins that it is wired to."""
 
-    def __init__(self, world: "World", devices: "list[Any]") -> None:
+    def __init__(self, world: "World", devices: "list[Any]", idle: str = "floating") -> None:
+        """`idle` is what a resistor on the wire does to MISO while nothing drives it."""
+        self.pull: int | None = None  # MISO's pad's own, which is weaker
         self.baudrate = 1_000_000
         self.polarity = self.phase = 0
         self.overhead_ns = world.cpu.call_ns
         self._spend = world.cpu.spend
         self._devices = devices
+        self._outside_pull = _OUTSIDE_PULLS[idle]
+        self._dice = Dice(world.config["seed"])
 
     def transfer(self, sent: "Any", received: "Any") -> None:
         driven = False
@@ -24,8 +32,18 @@ class Bus:
             if device.exchange(self, sent, received):
                 driven = True
         if not driven and received is not None:
-            received[:] = b"\xff" * len(received)
+            received[:] = self._undriven(len(received))
         self._spend(len(sent) * 8_000_000_000 // self.baudrate + self.overhead_ns)
+
+    def _undriven(self, size: int) -> bytes:
+        level = self.pull if self._outside_pull is None else self._outside_pull
+        if level is not None:
+            return (b"\xff" if level else b"\0") * size
+        # A floating wire holds its charge for a while, or follows its neighbours.
+        between = self._dice.between
+        noise = bytes([between(0, 255) for _ in range(min(size, 32))])
+        pattern = (b"\0", b"\xff", noise)[between(0, 2)]
+        return (pattern * size)[:size]
 
 
 class Wiring:
@@ -44,9 +62,10 @@ class Wiring:
     def bus(self, sck: "Any", mosi: "Any", miso: "Any") -> Bus:
         world = self._world
         cards = [world.card] if world.card else []
+        idle = world.config.get("miso_idle") or "high"
         for pins, devices in ((world.board.CHIP_BUS, world.chips), (world.board.CARD_BUS, cards)):
             if (sck, mosi, miso) == (pins["sck"], pins["mosi"], pins["miso"]):
-                return Bus(world, devices)
+                return Bus(world, devices, idle)
         return Bus(world, [])
 
     def output(self, pin: "Any") -> "Callable[[Any], None]":

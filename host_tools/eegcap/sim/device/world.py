@@ -12,6 +12,7 @@ from .costs import charge_kernels
 from .cpu import Cpu
 from .radio import Radio
 from .replay import Replay
+from .rtc import Rtc
 from .wiring import Watchdog, Wiring
 
 TYPE_CHECKING = False
@@ -39,6 +40,7 @@ class World:
         self.board: Any = _Board(config["board"])
         self.clock = Clock()
         self.cpu = Cpu(self.clock, self.board)
+        self.rtc = Rtc(self.clock, config["board"]["PORT"], config.get("rtc_ns"))
         self.chips = self._make_chips()
         self.card = Card(self.clock, config["card"], config["seed"]) if config["card"] else None
         self.wiring = Wiring(self)
@@ -153,6 +155,8 @@ class World:
             self._lasts(kind, span, self._drain_battery)
         elif kind == "exception":
             self.cpu.raise_soon(MemoryError("injected"))
+        elif kind == "capture-exception":
+            self.cpu.raise_in_handler(MemoryError("injected"))
         elif kind == "ctrl-c":
             self.press_ctrl_c()
         elif not card:
@@ -194,6 +198,7 @@ class World:
         return {
             "ended": self.ended,
             "now_ns": self.clock.now,
+            "rtc_ns": self.rtc.ns(),
             "sample_zero_ns": self.sample_zero,
             "period_ns": chip.period,
             "conversions": chip.index + 1,
