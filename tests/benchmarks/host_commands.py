@@ -12,6 +12,7 @@ import host_packing
 EEGCAP = [sys.executable, "-m", "eegcap"]
 MOST_START_RATIO = 2
 MOST_EXPORT_RATIO, EXPORT_AIM, MOST_EXPORT_MEGABYTES = 6, 2, 300
+MOST_INFO_GROWTH = 1.5
 BOUNDED_HOURS = 28  # a shorter export is mostly start-up
 
 # A child's peak memory starts from its parent's, so a bare interpreter stands between.
@@ -71,6 +72,9 @@ def report_long(table, source, lengths, folder):
     for name in costs[0]:
         ratios = Cost(*(b / a for a, b in zip(costs[0][name], costs[-1][name], strict=True)))
         remark = table.must(f"growth of {name}", max(ratios.cpu, ratios.megabytes), growth)
+        if name == "info":
+            remark += "; memory " + table.must("info's memory", ratios.megabytes, MOST_INFO_GROWTH)
+            remark += "; " + table.aim(1, ratios.megabytes <= 1)
         table.row(f"eegcap {name}", *ratios, remark=remark)
 
 

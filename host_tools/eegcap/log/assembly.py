@@ -16,7 +16,7 @@ from eegcap.log.events import channels_of, clock_of, settings_of, without_repeat
 from eegcap.log.losses import DAMAGED, Losses
 from eegcap.log.parts import Notes, Part
 from eegcap.log.samples import Loader
-from eegcap.log.scan import Blocks, LogFile
+from eegcap.log.scan import BLOCK, Blocks, LogFile
 from eegcap.log.status import StatusHistory
 from eegcap.recording import Gap, Recording, events_within, gaps_within, merge_gaps
 from eegcap_fw import log_format as fmt
@@ -34,11 +34,7 @@ def assemble(
     parts = sorted(parts, key=lambda part: part.blocks["first"].min(initial=1 << 62))
     header, rate = parts[0].header, parts[0].header.rate
     blocks, ends, notes = _in_order(parts)
-    before = np.append(0, ends)[:-1]
-    missing = {
-        int(index): Gap(int(before[index]), int(blocks["first"][index] - before[index]))
-        for index in np.flatnonzero(blocks["first"] > before)
-    }
+    missing = _missing_before(blocks["first"], ends)
     skipped = [each for block in notes.values() for each in block.skipped]
     gaps = merge_gaps([*missing.values(), *((each.first, each.count) for each in skipped)])
     end = int(ends[-1]) if len(ends) else 0
@@ -111,7 +107,7 @@ def assemble(
 
 def _in_order(parts: Sequence[Part]) -> tuple[Blocks, NDArray[np.int64], dict[int, Notes]]:
     """Each block once, the sample after each, and the notes by index."""
-    blocks = np.concatenate([part.blocks for part in parts])
+    blocks = _in_one_table(parts)
     if (blocks["sector"][1:] <= blocks["sector"][:-1]).any():  # each step copies, so only if needed
         blocks = blocks[np.unique(blocks["sector"], return_index=True)[1]]
     if (blocks["first"][1:] < blocks["first"][:-1]).any():
@@ -130,6 +126,25 @@ def _in_order(parts: Sequence[Part]) -> tuple[Blocks, NDArray[np.int64], dict[in
     if not apart.all():  # no cap writes a sample twice
         blocks, ends = blocks[apart], ends[apart]
     return blocks, ends, notes_by_index()
+
+
+def _missing_before(firsts: NDArray[np.int64], ends: NDArray[np.int64]) -> dict[int, Gap]:
+    """The samples that no block holds, by the index of the block after them."""
+    before = np.append(0, ends)[:-1]
+    return {
+        int(index): Gap(int(before[index]), int(firsts[index] - before[index]))
+        for index in np.flatnonzero(firsts > before)
+    }
+
+
+def _in_one_table(parts: Sequence[Part]) -> Blocks:
+    """The parts are left with views of it, so that a long log's table is never held twice."""
+    blocks, at = np.empty(sum(len(part.blocks) for part in parts), BLOCK), 0
+    for part in parts:
+        own = blocks[at : at + len(part.blocks)]
+        own[:] = part.blocks
+        part.blocks, at = own, at + len(own)
+    return blocks
 
 
 def _bounds(parts: Sequence[Part], end: int) -> tuple[int, int]:
