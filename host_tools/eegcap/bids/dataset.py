@@ -133,7 +133,7 @@ class Dataset:
         frequency, and defaults to what the recording shows.
         """
         import_extra("mne_bids", "bids")
-        from eegcap.bids.sidecars import write_sidecars
+        from eegcap.bids.sidecars import with_plain_names, write_sidecars
 
         subject = subject or recording.metadata.get("subject")
         if not subject:
@@ -149,7 +149,9 @@ class Dataset:
             known = self._known(label)  # before the long work, as it checks the table
         label = known.id if known else label
         with tempfile.TemporaryDirectory(prefix=".eegcap-", dir=self.folder) as scratch:
+            recording, notes = with_plain_names(recording)
             written = write(recording, Path(scratch, "recording.bdf"), progress=progress)
+            written.notes += notes
             sidecars = write_sidecars(recording, written, task, mains)
             with self._changing():
                 for entry in self.recordings(label):

@@ -13,6 +13,7 @@ from eegcap.annotations import PADDING, Annotation, quote_marker, to_annotations
 from eegcap.bids import tables
 from eegcap.csv_format import protect
 from eegcap.export import Written, write
+from eegcap.export.names import renamed
 from eegcap.filters import find_mains
 from eegcap.recording import Recording
 
@@ -20,6 +21,19 @@ _EVENT_COLUMNS = {
     "trial_type": {"Description": "A marker's text, or BAD_gap or BAD_padding"},
     "sample": {"Description": "The index of the event's first sample, from 0"},
 }
+
+
+def with_plain_names(recording: Recording) -> tuple[Recording, list[str]]:
+    """With no channel name that a spreadsheet would run, and a note if one had to change.
+
+    BIDS wants the same names in the BDF as in channels.tsv, so both get the apostrophe.
+    """
+    names = [
+        f"'{name}" if name.lstrip().startswith(('"', "＂")) else protect(name)
+        for name in recording.channel_names
+    ]
+    channels = [replace(c, name=name) for c, name in zip(recording.channels, names, strict=True)]
+    return replace(recording, channels=channels), renamed(recording.channel_names, names)
 
 
 def write_sidecars(

@@ -136,7 +136,7 @@ def _signal_fields(
         {
             "label": label,
             "transducer": _transducer(channel, values.remark(index)),
-            "unit": _ascii(channel.unit)[: SIGNAL_FIELDS["unit"]],
+            "unit": _ascii(span.unit)[: SIGNAL_FIELDS["unit"]],
             "physical_min": span.physical[0],
             "physical_max": span.physical[1],
             "digital_min": span.digital[0],

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from eegcap.recording import Channel, Recording
 from eegcap.sources.limits import chunk_samples
 
 _WIDTH = 8
+_LARGEST = 10 ** (_WIDTH - 1) - 1  # with room for a sign
+_VOLTAGES = {"µV": 1.0, "mV": 1e3, "V": 1e6}
 _GIVE = 2048  # an unused end of the digital range may move in by one part in this
 
 
@@ -20,10 +22,13 @@ _GIVE = 2048  # an unused end of the digital range may move in by one part in th
 class Range:
     digital: tuple[int, int]
     physical: tuple[str, str]
+    unit: str
+    factor: float = 1.0  # of the channel's own unit in one of `unit`
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return float(self.physical[0]), float(self.physical[1])
+        """In the channel's own unit."""
+        return float(self.physical[0]) * self.factor, float(self.physical[1]) * self.factor
 
     @property
     def step(self) -> float:
@@ -60,8 +65,9 @@ def covering(channel: Channel, low: float, high: float, digital: tuple[int, int]
     """The narrowest range that the header can state and that holds low to high."""
     if low == high:
         low, high = low - 1, high + 1
-    bottom, top = (_spell(channel, low, math.floor), _spell(channel, high, math.ceil))
-    return Range(digital, (bottom, top))
+    channel, factor = _in_fitting_unit(channel, low, high)
+    ends = _spell(channel, low / factor, math.floor), _spell(channel, high / factor, math.ceil)
+    return Range(digital, ends, channel.unit, factor)
 
 
 def for_codes(channel: Channel, rails: tuple[int, int], used: tuple[int, int]) -> Range:
@@ -70,11 +76,22 @@ def for_codes(channel: Channel, rails: tuple[int, int], used: tuple[int, int]) -
     Code 8388607 at gain 24 is 187499.978 µV, which has too many digits. So the range ends at a
     code just inside the rail whose value does fit, unless the data needs the rail itself.
     """
+    ends = (code * channel.scale + channel.offset for code in (*rails, *used))
+    channel, factor = _in_fitting_unit(channel, *ends)
     give = (rails[1] - rails[0]) // _GIVE
     low = _best_end(channel, min(rails[0], used[0]), min(rails[0] + give, used[0]))
     high = _best_end(channel, max(rails[1], used[1]), max(rails[1] - give, used[1]))
     bottom, top = (_spell(channel, end * channel.scale + channel.offset) for end in (low, high))
-    return Range((low, high), (bottom, top))
+    return Range((low, high), (bottom, top), channel.unit, factor)
+
+
+def _in_fitting_unit(channel: Channel, *values: float) -> tuple[Channel, float]:
+    """12 V has too many digits in µV. Also gives the factor from the new unit to the old."""
+    for unit, factor in _VOLTAGES.items() if channel.unit == "µV" else ():
+        if max(map(abs, values)) / factor <= _LARGEST:
+            scale, offset = channel.scale / factor, channel.offset / factor
+            return replace(channel, scale=scale, offset=offset, unit=unit), factor
+    return channel, 1.0
 
 
 def _best_end(channel: Channel, outer: int, inner: int) -> int:

@@ -77,7 +77,7 @@ class ScaledValues:
             written.notes.append(
                 f"Values are rounded to {8 * self._flavour.sample_bytes} bits over a range for "
                 f"each channel that keeps its DC offset. The widest is {channel.name}'s: "
-                f"{span.physical[0]} to {span.physical[1]} {channel.unit} in steps of "
+                f"{span.physical[0]} to {span.physical[1]} {span.unit} in steps of "
                 f"{span.step:.3g} {channel.unit}. "
                 f"{sum(written.clipped.values())} samples are clipped."
             )

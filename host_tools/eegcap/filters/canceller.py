@@ -4,6 +4,7 @@ A Kalman filter fits each channel's offset and a cosine and sine for each harmon
 within a cycle or two of a start or gap, then narrows to about 1 Hz. The fitted fundamental turns
 when the oscillator is off frequency, and that turning, pooled over the channels, steers it.
 When the hum jumps, as it does when someone touches a lead, the fit widens until it has caught up.
+A spike moves the fit no more than an ordinary error does, so it is not remembered.
 """
 
 import math
@@ -24,10 +25,14 @@ _OFFSET_PRIOR, _FUNDAMENTAL_PRIOR, _HARMONIC_PRIOR = 1e8, 100.0, 0.3
 _JUMP_SECONDS = 0.04  # over which a jump in the hum is judged
 _USUAL_SECONDS = 1.6  # and what it is judged against
 _JUMP_WIDTH_HZ = 20.0
+_SPIKE = 8  # times the usual error
+_FIRST_SPIKE_MICROVOLTS = 1000  # until the usual error is known
+_STEP_SECONDS = 0.02  # hum changes sign sooner, so a spike that lasts so long is a new offset
 
 # Compiled code keeps its state in arrays. These name the oscillator's fields and each channel's.
 _PHASE, _SEEN_HZ, _IN_GAP, _JUMPED, _OFF_HZ = range(5)
 _HUM_POWER, _ERROR_POWER, _RECENT_POWER, _LEFT_COSINE, _LEFT_SINE, _USUALLY_LEFT = range(6)
+_SAMPLES, _SPIKE_RUN = 6, 7
 
 
 class Canceller:
@@ -44,7 +49,7 @@ class Canceller:
         self._oscillator = np.array([0.0, hz, 1.0, 0.0, 0.0])
         self._covariance = np.zeros((size, size))
         self._weights = np.zeros((channels, size))  # offset, then cosine and sine by harmonic
-        self._averages = np.zeros((channels, 6))
+        self._averages = np.zeros((channels, 8))
 
     @property
     def hz(self) -> float:
@@ -114,6 +119,22 @@ def _has_jumped(averages: Floats, error: float, cosine: float, sine: float, rate
     return left > 10 * averages[_USUALLY_LEFT] and left > 0.3 * averages[_RECENT_POWER]
 
 
+@numba.njit(cache=True, inline="always")
+def _without_spike(averages: Floats, error: float, rate: float) -> float:
+    """Also counts the run of spikes with one sign."""
+    averages[_SAMPLES] += 1
+    filled = min(averages[_SAMPLES] / (_STEERING_SECONDS * rate), 1.0)
+    limit = _SPIKE**2 * averages[_ERROR_POWER] / filled
+    if averages[_SAMPLES] < max(_STEP_SECONDS * rate, 6):
+        limit += _FIRST_SPIKE_MICROVOLTS**2
+    if error**2 <= limit:
+        averages[_SPIKE_RUN] = 0
+        return error
+    sign = math.copysign(1, error)
+    averages[_SPIKE_RUN] = sign * (max(sign * averages[_SPIKE_RUN], 0) + 1)
+    return sign * math.sqrt(limit)
+
+
 @numba.njit(cache=True, nogil=True)
 def _cancel(
     frames: Floats,
@@ -154,14 +175,16 @@ def _cancel(
                 hum += weights[channel, row] * waves[row]
             if math.isnan(weights[channel, 0]):
                 weights[channel, 0] = value - hum
-            error = value - hum - weights[channel, 0]
+            own = averages[channel]
+            error = _without_spike(own, value - hum - weights[channel, 0], rate)
+            if abs(own[_SPIKE_RUN]) > _STEP_SECONDS * rate:
+                weights[channel, 0], error = value - hum, 0.0
             for row in range(size):
                 weights[channel, row] += gains[row] * error
             frames[sample, channel] = value - hum - (hum_gain - taken) * error
 
             cosine, sine = weights[channel, 1], weights[channel, 2]
             strength = cosine**2 + sine**2 + 1e-12
-            own = averages[channel]
             own[_HUM_POWER] += smoothing * (strength - own[_HUM_POWER])
             own[_ERROR_POWER] += smoothing * (error**2 + 1e-6 - own[_ERROR_POWER])
             clarity = own[_HUM_POWER] / (own[_HUM_POWER] + own[_ERROR_POWER])

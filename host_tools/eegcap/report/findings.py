@@ -8,7 +8,7 @@ import numpy as np
 from eegcap.check import impedance_over_time
 from eegcap.output import Progress
 from eegcap.recording import Recording
-from eegcap.report import alpha, recorder
+from eegcap.report import alpha, heart, recorder
 from eegcap.report.options import Options
 from eegcap.report.quality import ALPHA_HZ, USABLE, State, shares
 from eegcap.report.roles import eye_stretches, site
@@ -16,7 +16,6 @@ from eegcap.report.survey import MeanSpectrum, Survey
 from eegcap.spectrum import Floats, band_powers
 
 _LEAST_SECONDS = 4  # of each state of the eyes
-_LEAST_BEATS = 3
 _POOR_MISSING = 0.25
 
 
@@ -86,13 +85,16 @@ class Findings:
         missing = sum(count for _, count in source.gaps)
         channels = [self._channel(row) for row in range(len(self.names))]
         events = recorder.noted(source)
+        # The lead with the most beats that can be trusted speaks for all.
+        lead = max(survey.beats, key=lambda row: len(survey.beats[row]), default=None)
+        pulse = self._heart_rate(lead)
+        troubled = pulse["heart_rate_unsure"] or any(e["kind"] in recorder.TROUBLE for e in events)
         if 2 * len(self.usable) < len(channels) or missing > _POOR_MISSING * source.samples:
             verdict = "poor"
-        elif missing or any(survey.verdicts) or any(e["kind"] in recorder.TROUBLE for e in events):
+        elif missing or any(survey.verdicts) or troubled:
             verdict = "usable"
         else:
             verdict = "good"
-        heart = max(survey.beats, key=lambda row: len(survey.beats[row]), default=None)
         found = {
             "name": source.name,
             "subject": recorder.subject(source),
@@ -107,7 +109,7 @@ class Findings:
             "alpha_peak_hz": None if self.alpha_row is None else self.peaks[self.alpha_row].hz,
             "alpha": self._alpha(),
             "eyes": self._eyes(),
-            "heart_rate_bpm": None if heart is None else channels[heart]["heart_rate_bpm"],
+            **pulse,
             "channels": channels,
             "blinks": survey.blinks if survey.eyes_watched else None,
             "eye_movements": survey.eye_movements if survey.eyes_watched else None,
@@ -126,7 +128,7 @@ class Findings:
     def _channel(self, row: int) -> dict[str, Any]:
         survey, name = self.survey, self.names[row]
         live = survey.levels.states[row] <= State.NOISY
-        mean, beats = survey.spectra["all"], survey.beats.get(row, np.empty((0, 2)))
+        mean = survey.spectra["all"]
         powers = band_powers(survey.grid.frequencies, mean.density(row))
         ohms = [each.ohms[survey.source_rows[row]] for each in self.impedance]
         ohms = [each for each in ohms if not math.isnan(each)]
@@ -147,10 +149,17 @@ class Findings:
                 f"alpha_{state}_uv": each[name].microvolts if name in each else None
                 for state, each in self.eyes.items()
             },
-            "heart_rate_bpm": 60 / beats[:, 1].mean() if len(beats) >= _LEAST_BEATS else None,
+            **self._heart_rate(row),
             "impedance_ohms": ohms[-1] if ohms else None,
             "electrode_off": bool(ohms) and math.isinf(ohms[-1]),
         }
+
+    def _heart_rate(self, row: int | None) -> dict[str, Any]:
+        survey, bpm, cells = self.survey, None, 0
+        if row is not None and row in survey.beats:
+            cells = np.count_nonzero(survey.levels.states[row] <= State.NOISY)
+            bpm = heart.mean_rate(survey.beats[row], cells * survey.grid.cell_seconds)
+        return {"heart_rate_bpm": bpm, "heart_rate_unsure": bpm is None and cells > 0}
 
     def _alpha(self) -> dict[str, Any] | None:
         if (row := self.alpha_row) is None:

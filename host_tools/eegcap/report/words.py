@@ -122,6 +122,8 @@ def problems(found: Found) -> list[str]:
                 f"{verdict.capitalize()} on {where}: {advice}."
                 + " As all share the fault, start with the reference electrode." * shared
             )
+    if found["heart_rate_unsure"]:
+        sentences.append("The heart rate is unsure: too few beats stand clear of the noise.")
     if gaps := found["gaps"]:
         first, longest = max(gaps, key=lambda gap: gap[1])
         start = clock(found["seconds"])(first / found["rate"], 1)
@@ -165,7 +167,9 @@ def tiles(found: Found) -> list[tuple[str, str, str]]:
         seconds = sum(stop - start for start, stop in found["jaw"])
         note = f"{duration(seconds)} in all" if seconds else ""
         result.append(("Jaw EMG bursts", f"{len(found['jaw']):,}", note))
-    if any(each["kind"] == "ecg" for each in channels):
+    if found["heart_rate_unsure"]:
+        result.append(("Heart rate", "Unsure", "too few clear beats"))
+    elif any(each["kind"] == "ecg" for each in channels):
         bpm = found["heart_rate_bpm"]
         result.append(("Heart rate", f"{bpm:.1f} bpm" if bpm else "No beats", "mean" * bool(bpm)))
     if battery := found["battery"]:
