@@ -45,6 +45,7 @@ lint-js: $(NODE_TOOLS)
 	npx eslint --max-warnings 0 .
 	npx prettier --check $(SCRIPTS)
 	npx tsc --project .
+	npx tsc --project host_tools/eegcap/sim/emulator/node
 
 flash: $(INSTALLED)
 	$(BIN)/eegcap deploy --board "$(BOARD)" $(if $(PORT),--port "$(PORT)") $(if $(IMAGE),--image "$(IMAGE)")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegcap.cli.source_options import SourceOptions, open_source, source_options
-from eegcap.cli.terminal import note
+from eegcap.cli.terminal import note, progress_bar
 
 if TYPE_CHECKING:
     from eegcap.sim import Setup
@@ -39,7 +39,8 @@ def _setup(
         typer.Option(
             metavar="KIND@SECONDS[+DURATION]",
             help="card-stall, card-out, card-full, card-reject, card-noise, power-cut, cpu-stall, "
-            "radio-out, chip-reset, chip-halt, battery-low, exception or ctrl-c. Repeatable.",
+            "radio-out, chip-reset, chip-halt, battery-low, exception, capture-exception or "
+            "ctrl-c. Repeatable.",
         ),
     ] = None,
     setting: Annotated[
@@ -53,6 +54,21 @@ def _setup(
         float, typer.Option(metavar="FRACTION", help="Of the chip: 0.005 is 0.5% fast.")
     ] = 0.0,
     seed: Annotated[int, typer.Option(min=0, help="For the models and the generated EEG.")] = 0,
+    heap: Annotated[
+        int | None, typer.Option(metavar="BYTES", help="A smaller heap than the board's own.")
+    ] = None,
+    miso_idle: Annotated[
+        str | None,
+        typer.Option(metavar="LEVEL", help="Of an undriven data wire: high, low or floating."),
+    ] = None,
+    emulate: Annotated[
+        bool,
+        typer.Option("--emulate", help="With --board pico_w: a real image on an emulated RP2040."),
+    ] = False,
+    image: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="With --emulate: your own .uf2, .bin or .elf."),
+    ] = None,
 ) -> "Setup":
     from eegcap.link import parse_settings
     from eegcap.sim import Fault, Setup
@@ -72,7 +88,21 @@ def _setup(
         channels=channels,
         clock_error=clock_error,
         seed=seed,
+        heap=heap,
+        miso_idle=miso_idle,
+        emulate=emulate,
+        image=image or (_built_image(board) if emulate else None),
     )
+
+
+def _built_image(board: str) -> Path:
+    from eegcap.boards import load_board
+    from eegcap.sim.emulator.build import built_image
+    from eegcap.sim.emulator.preparing import check_emulation
+
+    check_emulation(load_board(board))
+    with progress_bar("Building MicroPython") as progress:
+        return built_image(progress)
 
 
 def setup_options(command: Command) -> Command:

@@ -150,6 +150,8 @@ class BoardProcess:
                 self._usb.set_interrupt_key(bool(number))
             elif kind == lockstep.TYPE_CTRL_C:
                 self._usb.type(b"\x03")
+            elif kind == lockstep.PROMPT and number:  # its time goes on
+                self.started.set()
             elif kind == lockstep.PROMPT:
                 self.started.set()
                 self.main_ended.set()

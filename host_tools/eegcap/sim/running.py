@@ -41,7 +41,7 @@ def run_prepared(config: Config, progress: Progress = no_progress) -> Run:
     while config["samples"] > 0:
         console += _boot(config, lambda done: progress(min(done, total), total))
         boots.append(report := json.loads(Path(config["report"]).read_text() or "null"))
-        if not report or (report["ended"] == "crash" and not _has_fault(config, "exception")):
+        if not report or (report["ended"] == "crash" and not _may_crash(config)):
             last_words = " | ".join(console.strip().splitlines()[-5:])
             raise EegcapError(f"the virtual cap crashed: please report this: {last_words}")
         off_seconds = _seconds_off(config, report)
@@ -72,8 +72,10 @@ def _boot(config: Config, on_sample: Callable[[int], None]) -> str:
     return b"".join(printed).decode(errors="replace")
 
 
-def _has_fault(config: Config, kind: str) -> bool:
-    return any(fault[0] == kind for fault in config["faults"])
+def _may_crash(config: Config) -> bool:
+    """Whether a crash is a finding about the firmware, where it would otherwise be our fault."""
+    injected = any(fault[0].endswith("exception") for fault in config["faults"])
+    return bool(injected or config["heap"] or config["emulator"])
 
 
 def _seconds_off(config: Config, report: dict[str, Any]) -> float | None:

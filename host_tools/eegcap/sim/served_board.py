@@ -13,7 +13,7 @@ from eegcap.sim.device import lockstep
 from eegcap.sim.radio.air import Air
 from eegcap.sim.radio.peripheral import Peripheral
 from eegcap.sim.setup import Config, after_restart, command
-from eegcap.sim.usb_port import UsbPort
+from eegcap.sim.usb_port import PlainUsbPort, UsbPort
 
 _CLOSING_SECONDS = 10
 _LOOK_SECONDS = 0.05
@@ -24,7 +24,11 @@ class ServedBoard:
         self._config = config
         self._peripheral = Peripheral(air, config["radio"])
         self._loop = asyncio.get_running_loop()
-        self.usb = UsbPort(lambda: self._process.interrupt(), lambda: self._process.calm())
+        self.usb = (
+            PlainUsbPort()
+            if config["emulator"]
+            else UsbPort(lambda: self._process.interrupt(), lambda: self._process.calm())
+        )
         self._power_on = asyncio.Event()
         self._booted = asyncio.Event()
         self._off_ns: list[int | None] = []  # of an injected power cut
@@ -67,9 +71,9 @@ class ServedBoard:
         """Stop it as its user would, so that the recording gets its end."""
         try:
             process, deadline = self._process, self._loop.time() + _CLOSING_SECONDS
-            if not (process.ended or self._is_idle()):
+            if not self._has_stopped(process):
                 self.usb.type(b"\x03")
-            while not (process.ended or self._is_idle()) and self._loop.time() < deadline:
+            while not self._has_stopped(process) and self._loop.time() < deadline:
                 await asyncio.sleep(_LOOK_SECONDS)
         finally:
             self._life.cancel()
@@ -80,7 +84,13 @@ class ServedBoard:
                 self._process.kill()
                 self.usb.close()
 
+    def _has_stopped(self, process: BoardProcess) -> bool:
+        return process.ended or (
+            self.usb.at_prompt() if self._config["emulator"] else self._is_idle()
+        )
+
     def _is_idle(self) -> bool:
+        """At a prompt where its time stands still, as an emulated board's never does."""
         return self._process.main_ended.is_set() and self.usb.at_prompt()
 
     async def _unless_crashed(self, event: asyncio.Event) -> None:

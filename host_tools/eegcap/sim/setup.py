@@ -5,6 +5,7 @@ import json
 import re
 import secrets
 import shutil
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from eegcap.recording import Recording
 from eegcap.sim.device.chip import Chip
 from eegcap.sim.device.chip_options import apply_options
 from eegcap.sim.device.clock import Clock
+from eegcap.sim.emulator.preparing import Emulation
 from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
@@ -54,6 +56,8 @@ class Setup:
     seed: int = 0
     name: str | None = None
     flash: str | Path | None = None  # the board's files. A folder that exists is taken as it is.
+    emulate: bool = False  # a real image on an emulated RP2040: see docs/emulated-board.md
+    image: str | Path | None = None  # that image; by default one that is built in the cache
 
 
 def prepare(setup: Setup, folder: Path) -> Config:
@@ -62,6 +66,7 @@ def prepare(setup: Setup, folder: Path) -> Config:
     faults = [Fault.parse(each) if isinstance(each, str) else each for each in setup.faults]
     channels = setup.channels or (16 if setup.input and len(setup.input.channels) > 8 else 8)
     _check(setup, channels)
+    emulation = Emulation(board, setup.image, faults) if setup.emulate else None
     card = None if setup.no_card else Path(setup.card or folder / "card.img").resolve()
     settings_file = _read_settings_file(card) if card and card.exists() else None
     from_card = _parse_settings_file(settings_file, board, channels)
@@ -87,7 +92,7 @@ def prepare(setup: Setup, folder: Path) -> Config:
         cards.create_image(card)
     flash = Path(setup.flash or folder / "flash").resolve()
     if not flash.exists():
-        _install(flash, setup)
+        _install(flash, setup, emulation)
     if changes:
         _save_settings(flash, board.PORT, chosen, settings_file)
     return {
@@ -109,6 +114,7 @@ def prepare(setup: Setup, folder: Path) -> Config:
         "seed": setup.seed,
         "faults": [[each.kind, _ns(each.at), _ns(each.duration)] for each in faults],
         "radio": {},
+        "emulator": emulation and emulation.describe(setup.heap, flash, folder),
         "report": str(folder.resolve() / "report.json"),
     }
 
@@ -117,6 +123,8 @@ def command(config: Config, entry: str = "boot", options: Sequence[str] = ()) ->
     """The command line that boots the board, through `main` of a module in `device`."""
     path = Path(config["report"]).with_name("config.json")
     path.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
+    if config["emulator"]:
+        return [sys.executable, "-P", "-m", "eegcap.sim.emulator.board", str(path)]
     start = (
         "import sys; sys.path[:] = [sys.argv[1]]; "
         f"from device.{entry} import main; main(sys.argv[2])"
@@ -158,6 +166,8 @@ def _check(setup: Setup, channels: int) -> None:
         raise EegcapError(f"MISO can't idle {setup.miso_idle!r}: choose high, low or floating")
     if setup.heap is not None:
         require_range("the heap", setup.heap, 16_000, 2_000_000)
+    if setup.image and not setup.emulate:
+        raise EegcapError("only the emulated board runs an image: add --emulate")
     if setup.input and not setup.input.samples:
         raise EegcapError(f"{setup.input.name} holds no samples: choose another input")
     check_chip_options(setup.chip, channels)
@@ -211,17 +221,24 @@ def _parse_settings_file(data: bytes | None, board: Any, channels: int) -> dict[
     return {} if chosen.get("bench") else chosen
 
 
-def _install(flash: Path, setup: Setup) -> None:
+def _install(flash: Path, setup: Setup, emulation: Emulation | None) -> None:
+    if emulation:
+        emulation.install(flash, setup.board)
+    else:
+        _copy_sources(flash, setup.board)
+    name = setup.name or f"eegcap-sim-{secrets.token_hex(3)}"
+    identity = {"name": name, "key": secrets.token_hex(KEY_BYTES)}
+    (flash / "identity.json").write_text(json.dumps(identity, ensure_ascii=False), encoding="utf-8")
+
+
+def _copy_sources(flash: Path, board: str) -> None:
     only_sources = shutil.ignore_patterns("__pycache__", "*.pyi", "*.json")
     for package in (boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE):
         shutil.copytree(package, flash / "lib" / package.name, ignore=only_sources)
     shutil.copy(boards.MAIN_FILE, flash)
-    shutil.copy(boards.board_file(setup.board), flash / "lib" / "cap_board.py")
-    if boards.load_board(setup.board).PORT == "nordic":
+    shutil.copy(boards.board_file(board), flash / "lib" / "cap_board.py")
+    if boards.load_board(board).PORT == "nordic":
         shutil.copy(boards.REPL_FILE, flash)
-    name = setup.name or f"eegcap-sim-{secrets.token_hex(3)}"
-    identity = {"name": name, "key": secrets.token_hex(KEY_BYTES)}
-    (flash / "identity.json").write_text(json.dumps(identity, ensure_ascii=False), encoding="utf-8")
 
 
 def _save_settings(flash: Path, port: str, chosen: Mapping[str, Any], file: bytes | None) -> None:

@@ -140,3 +140,17 @@ class UsbPort:
             if before.endswith(b"\r") and recent[len(before)] == ord("\n"):
                 data = data[1:]
         self.print(data)
+
+
+class PlainUsbPort(UsbPort):
+    """For the emulated board, which has USB code of its own."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda: None, lambda: None)
+
+    def type(self, data: bytes) -> None:
+        self._board.write(data)
+
+    def _from_board(self, data: bytes) -> None:
+        self._tail = (self._tail + data)[-1024:]
+        self.print(data)

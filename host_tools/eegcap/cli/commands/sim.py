@@ -2,13 +2,14 @@
 
 import shlex
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eegcap.cli.sim_options import setup_options
-from eegcap.cli.terminal import note, printable, progress_bar
+from eegcap.cli.terminal import JsonOption, note, print_json, printable, progress_bar
 from eegcap.errors import EegcapError
 
 if TYPE_CHECKING:
@@ -23,11 +24,12 @@ _ENDINGS = {
     "watchdog": "the watchdog reset the board",
     "crash": "the firmware gave up",
 }
+_FIGURES = ("peak_heap_bytes", "heap_bytes", "peak_stack_bytes", "stack_bytes", "cpu_load")
 
 
 @group.command()
 @setup_options
-def run(setup: "Setup") -> None:
+def run(setup: "Setup", as_json: JsonOption = False) -> None:
     """Record to a card image, on virtual time. It takes the whole input, or else 60 s."""
     from eegcap import sim
 
@@ -38,10 +40,36 @@ def run(setup: "Setup") -> None:
     for line in result.console.splitlines():
         if not line.startswith("eegcap stopped"):  # an offer of the REPL, which is not here
             note(line)
-    for boot in result.boots:
-        ending = _ENDINGS.get(boot["ended"], "it was stopped")
-        print(f"The chip made {boot['conversions']} conversions, then {ending}.")
-    print(printable(f"See what the card holds: eegcap info {shlex.quote(str(setup.card))}"))
+    figures = _figures(result.boots) if setup.emulate else {}
+    if as_json:
+        boots = [{key: boot[key] for key in ("ended", "conversions")} for boot in result.boots]
+        print_json({"card": str(setup.card), "boots": boots, "console": result.console} | figures)
+    else:
+        for boot in result.boots:
+            ending = _ENDINGS.get(boot["ended"], "it was stopped")
+            print(f"The chip made {boot['conversions']} conversions, then {ending}.")
+        if figures:
+            print(_sentence(figures))
+        print(printable(f"See what the card holds: eegcap info {shlex.quote(str(setup.card))}"))
+    if result.boots[-1]["ended"] == "crash" and not setup.faults:
+        remedy = "try a larger --heap" if setup.heap else "please report what it printed"
+        raise EegcapError(f"the firmware gave up: {remedy}")
+
+
+def _figures(boots: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The worst of each. A boot that converted nothing has no load."""
+    return {
+        name: max((boot[name] for boot in boots if boot[name] is not None), default=None)
+        for name in _FIGURES
+    }
+
+
+def _sentence(figures: Mapping[str, Any]) -> str:
+    load = "" if figures["cpu_load"] is None else f", CPU load {figures['cpu_load']:.1%}"
+    return (
+        f"Peak heap {figures['peak_heap_bytes']:,} of {figures['heap_bytes']:,} B, "
+        f"peak stack {figures['peak_stack_bytes']:,} of {figures['stack_bytes']:,} B{load}."
+    )
 
 
 @group.command()
@@ -89,7 +117,12 @@ def serve(
                 note(f"{cap.name} is on. In another terminal, try: eegcap status")
             else:
                 note(f"The board is bare: eegcap deploy --board {setup.board} --port {cap.repl}")
-            await cap.wait()
+            try:
+                await cap.wait()
+            finally:
+                if setup.emulate:
+                    with suppress(EegcapError):  # it is off
+                        note(_sentence(_figures([await cap.report()])))
 
     with suppress(asyncio.CancelledError):
         asyncio.run(until_stopped())

@@ -20,7 +20,7 @@ class Dice:
 
 class Flash:
     def __init__(self, image_path: str, dice: Dice) -> None:
-        self._file = open(image_path, "r+b")
+        self._file = open(image_path, "r+b", 0)  # CPython would keep writes back
         self._dice = dice
         self.sectors = self._file.seek(0, 2) // SECTOR_BYTES
         self.programming: tuple[int, bytes] | None = None

@@ -70,7 +70,7 @@ class Radio:
 
         self._host: Any = None
         if "host" in options:
-            self._host = open(options["host"], "r+b")
+            self._host = open(options["host"], "r+b", 0)
             self._clock.call_at(self._clock.now, self._tick)
 
     def modules(self) -> "dict[str, Any]":

@@ -1,0 +1,82 @@
+"""Recording on the emulated board, with or without a host that streams."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+
+import eegcap
+from eegcap import link, sim
+from support.virtual_cap import eeg
+
+_PATIENCE = 600  # modelled seconds beyond the input's, for a host that is behind
+
+
+@dataclass
+class Measured:
+    source: eegcap.Recording
+    recordings: list  # on the card
+    streamed: eegcap.Recording | None  # the host's file
+    console: str
+    boots: list  # the models' reports; with a host, only the last boot's
+
+    def _worst(self, name):
+        return max(boot[name] or 0 for boot in self.boots)
+
+    @property
+    def peak_heap(self):
+        """Bytes that a collection would not have freed."""
+        return self._worst("peak_heap_bytes")
+
+    @property
+    def peak_stack(self):
+        return self._worst("peak_stack_bytes")
+
+    @property
+    def load(self):
+        """The share of the time awake, from the first conversion to the last."""
+        return self._worst("cpu_load")
+
+
+def measure(
+    folder, seconds=10, rate=250, channels=8, *, stream=False, radio=None, during=None, **setup
+):
+    """`setup` is that of `sim.Setup`, such as `heap` and `faults`, and `radio` the link's options.
+
+    With `stream`, a host saves the whole input. Meanwhile `await during(served, cap)` may use it.
+    """
+    source = setup.pop("input", None) or eeg(seconds, rate, channels)
+    card, copy = folder / "card.img", folder / "streamed.eeg"
+    setup = sim.Setup(card=card, board="pico_w", emulate=True, input=source, rate=rate, **setup)
+    if stream:
+        console, boots = sim.run_in_virtual_time(_with_host(setup, radio, copy, during))
+    else:
+        run = sim.run(setup)
+        console, boots = run.console, run.boots
+    recordings = []
+    with suppress(eegcap.EegcapError):  # the console tells why
+        recordings = eegcap.read_all(card)
+    return Measured(
+        source, recordings, eegcap.read(copy) if copy.exists() else None, console, boots
+    )
+
+
+async def _with_host(setup, radio, copy, during):
+    seconds = setup.input.seconds
+    async with sim.serve(setup, link=radio) as served:
+        try:
+            async with (
+                asyncio.timeout(seconds + _PATIENCE),
+                link.connect(served.address, seed=1, patience=60) as cap,
+                asyncio.TaskGroup() as tasks,
+            ):
+                tasks.create_task(cap.record(copy, seconds=seconds, from_start=True))
+                if during:
+                    tasks.create_task(during(served, cap))
+        except Exception as error:
+            error.add_note(f"The board printed:\n{served.console}")
+            raise
+        served.type("\x03")
+        async with asyncio.timeout(30):
+            while not served.console.endswith(">>> "):
+                await asyncio.sleep(0.1)
+        return served.console, [await served.report()]
