@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,10 +26,12 @@ def check_output(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def atomic_output(path: Path, overwrite: bool = False) -> Iterator[Path]:
+def atomic_output(path: Path, overwrite: bool = False, *, private: bool = False) -> Iterator[Path]:
     """Yield a scratch path of the same name. It, and any file made beside it, then move in."""
     check_output(path, overwrite)
-    scratch = Path(tempfile.mkdtemp(prefix=".eegcap-", dir=path.parent))
+    # Not mkdtemp: on Windows, what is made in a private folder stays private when it moves out.
+    scratch = path.parent / f".eegcap-{os.urandom(8).hex()}"
+    scratch.mkdir(0o700 if private else 0o777)
     try:
         yield scratch / path.name
         # The named file goes last, so that once it is there, its companions are too.

@@ -5,7 +5,6 @@ import secrets
 import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -17,7 +16,7 @@ import eegcap
 from eegcap import EegcapError
 from eegcap.cli import app
 from eegcap.sim import Setup, serve_in_thread
-from support.bridges import PATIENCE_SECONDS, open_inlet, place_in, pull
+from support.bridges import PATIENCE_SECONDS, open_inlet, place_in, pull, wait_for
 from support.caps import generated_eeg
 
 EEG = generated_eeg(seconds=400)
@@ -49,13 +48,6 @@ def running(folder, caps, *arguments):
             yield process
         finally:
             process.kill()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def from_brainflow(board_id, port, count):
@@ -118,7 +110,7 @@ def test_record_ends_on_a_signal_and_its_logs_merge_again(tmp_path, caps):
 @pytest.mark.parametrize(
     ("arguments", "lacking", "words"),
     [
-        ("stream", None, "pass --lsl, --cyton or both"),
+        ("stream", None, "pass --lsl, --osc, --mqtt or --cyton"),
         ("stream --lsl", "pylsl", 'pip install .*"pylsl>'),
         ("stream --cyton --serial COM9", "serial", 'pip install .*"pyserial>'),
         ("stream --lsl --no-daisy", None, "add --cyton"),

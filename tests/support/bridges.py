@@ -1,6 +1,7 @@
 """What the tests of the bridges share."""
 
 import asyncio
+import time
 from contextlib import asynccontextmanager
 
 import numpy as np
@@ -25,6 +26,13 @@ async def until(condition, pause=0.02):
         while not (result := condition()):
             await asyncio.sleep(pause)
     return result
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def open_inlet(pylsl, name):

@@ -1,4 +1,4 @@
-"""Caps in other programs, by Lab Streaming Layer or OpenBCI's protocol. See docs/bridges.md."""
+"""Caps in other programs, by LSL, OSC, MQTT or OpenBCI's protocol. See docs/bridges.md."""
 
 from eegcap.bridges.lsl_markers import record_markers
 from eegcap.bridges.serving import Bridges, serve

@@ -11,6 +11,7 @@ from eegcap.bridges.cyton_commands import BOARD_CHANNELS, END, FAILURE, Board, S
 from eegcap.bridges.cyton_packets import Packer
 from eegcap.bridges.serial_ports import Port
 from eegcap.errors import EegcapError
+from eegcap.link.clock import loop_clock
 
 _MOST_QUEUED_BYTES = 1 << 20  # two minutes of packets at 250 a second
 _FASTEST_RATE = 1000  # that a program may ask for; `eegcap config` can set more
@@ -64,7 +65,7 @@ class Cyton:
         self._warned: set[str] = set()
 
     async def _listen(self) -> None:
-        splitter, now = Splitter(), asyncio.get_running_loop().time
+        splitter, now = Splitter(), loop_clock()
         while True:
             if data := await self._port.read():
                 for command in splitter.feed(data, now()):

@@ -1,10 +1,10 @@
 """pylsl, which is optional, and its clock."""
 
-import asyncio
 from types import ModuleType
 
 from eegcap.errors import EegcapError
 from eegcap.extras import import_extra
+from eegcap.link.clock import loop_clock
 
 
 def import_pylsl() -> ModuleType:
@@ -16,6 +16,6 @@ def import_pylsl() -> ModuleType:
 
 def lsl_lead(pylsl: ModuleType) -> float:
     """LSL's clock minus the event loop's. On some systems, it grows while the computer sleeps."""
-    now = asyncio.get_running_loop().time
+    now = loop_clock()
     # A pause between the two readings can only add to their difference.
     return float(min(-now() + pylsl.local_clock() for _ in range(3)))

@@ -12,11 +12,15 @@ from eegcap.bridges.cyton_commands import BOARD_CHANNELS
 from eegcap.bridges.lsl_library import import_pylsl
 from eegcap.bridges.lsl_markers import record_markers
 from eegcap.bridges.lsl_outlets import LslOutlets, marker_stream_name
+from eegcap.bridges.osc import OscSender, OscTarget, import_osc
 from eegcap.bridges.serial_ports import NullModem, Port, PseudoTerminal, check_pseudo_terminals
 from eegcap.errors import EegcapError, require_range
 from eegcap.extras import import_extra
+from eegcap.link.transports.broker_url import BrokerUrl
+from eegcap.link.transports.mqtt import import_paho, tls_context
 
 Notify = Callable[[str], None]
+Sink = LslOutlets | Cyton | OscSender
 
 _FAULTS = ("chip", "card", "error")
 
@@ -28,6 +32,8 @@ class Bridges:
         self.lsl_streams: dict[str, tuple[str, str]] = {}  # the names of signal and markers
         self.serial_ports: dict[str, str] = {}
         self.board_ids: dict[str, int] = {}  # BrainFlow's: 0 for a Cyton, 2 with a Daisy
+        self.osc_targets: dict[str, str] = {}
+        self.mqtt_urls: dict[str, str] = {}  # each is a CAP elsewhere, but for the password
         self._tasks: list[asyncio.Task[None]] = []
         self._caps_left = 0
 
@@ -45,9 +51,7 @@ class Bridges:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _follow(
-        self, stream: link.Stream, sinks: Sequence[LslOutlets | Cyton], notify: Notify
-    ) -> None:
+    async def _follow(self, stream: link.Stream, sinks: Sequence[Sink], notify: Notify) -> None:
         try:
             async for item in stream:
                 if news := _news(item):
@@ -55,10 +59,20 @@ class Bridges:
                 for sink in sinks:
                     await sink.take(item)
         except EegcapError as error:
-            self._caps_left -= 1
-            if not self._caps_left:
-                raise
-            notify(f"warning: its streams have ended, and the other caps go on: {error}")
+            self._lose_cap(error, notify)
+
+    async def _watch_relay(self, relaying: asyncio.Task[None], notify: Notify, alone: bool) -> None:
+        try:
+            await asyncio.shield(relaying)
+        except EegcapError as error:
+            if alone:  # otherwise `_follow` meets the same error
+                self._lose_cap(error, notify)
+
+    def _lose_cap(self, error: EegcapError, notify: Notify) -> None:
+        self._caps_left -= 1
+        if not self._caps_left:
+            raise error
+        notify(f"warning: its streams have ended, and the other caps go on: {error}")
 
 
 def check_request(
@@ -66,14 +80,16 @@ def check_request(
     *,
     lsl: bool,
     cyton: bool,
+    osc: Sequence[str],
+    mqtt: str | None,
     markers_from: Sequence[str],
     serial: Sequence[str],
     daisy: bool | None,
     max_wait: float,
 ) -> None:
     """Refuse, before the search for a cap, what `serve` would."""
-    if not (lsl or cyton):
-        raise EegcapError("there is nowhere to stream to: pass --lsl, --cyton or both")
+    if not (lsl or cyton or osc or mqtt is not None):
+        raise EegcapError("there is nowhere to stream to: pass --lsl, --osc, --mqtt or --cyton")
     if not cyton and (serial or daisy is not None):
         raise EegcapError("--serial, --daisy and --no-daisy are for a Cyton's port: add --cyton")
     if not caps:
@@ -81,6 +97,13 @@ def check_request(
     require_range("the time to wait for missed samples", max_wait, 0, 1e9, "s")
     if lsl or markers_from:
         import_pylsl()
+    if osc:
+        if len(set(map(OscTarget.parse, osc))) != caps or len(osc) != caps:
+            raise EegcapError(f"each cap needs a port or address of its own: pass {caps} x --osc")
+        import_osc()
+    if mqtt is not None:
+        tls_context(BrokerUrl.parse(mqtt))
+        import_paho()
     if serial:
         if len(serial) != caps:
             raise EegcapError(f"each cap needs a port of its own: pass {caps} x --serial")
@@ -95,23 +118,29 @@ async def serve(
     *,
     lsl: bool = False,
     cyton: bool = False,
+    osc: Sequence[str] = (),
+    mqtt: str | None = None,
     markers_from: Sequence[str] = (),
     serial: Sequence[str] = (),
     daisy: bool | None = None,
     max_wait: float = 30,
     notify: Notify = lambda text: None,
 ) -> AsyncIterator[Bridges]:
-    """Give each cap LSL outlets, a Cyton's serial port, or both. A recording starts if none runs.
+    """Feed each cap to LSL, OSC, a broker or a Cyton's port. A recording starts if none runs.
 
+    `osc` has a HOST:PORT for each cap, and `mqtt` is one broker's URL for them all.
     The LSL streams named in `markers_from` are logged on every cap. `serial` names a port for
     each cap, in place of new pseudo-terminals. By default, a cap of 16 channels has a `daisy`.
     Samples go out in order: later ones wait up to `max_wait` seconds for those that were missed.
     """
     markers_from = [markers_from] if isinstance(markers_from, str) else markers_from
+    osc = [osc] if isinstance(osc, str) else osc
     check_request(
         len(caps),
         lsl=lsl,
         cyton=cyton,
+        osc=osc,
+        mqtt=mqtt,
         markers_from=markers_from,
         serial=serial,
         daisy=daisy,
@@ -130,7 +159,7 @@ async def serve(
             status = await cap.status()
             for fault in filter(None, (status.chip_fault, status.card_fault)):
                 tell(f"warning: {fault}")
-            sinks: list[LslOutlets | Cyton] = []
+            sinks: list[Sink] = []
             if cyton:
                 fitted = status.channels > BOARD_CHANNELS if daisy is None else daisy
                 sinks.append(board := Cyton(cap, await cap.config(), ports[index], fitted, tell))
@@ -142,8 +171,22 @@ async def serve(
                 sinks.append(outlets := LslOutlets(cap, tell))
                 streams.callback(outlets.close)
                 bridges.lsl_streams[cap.name] = cap.name, marker_stream_name(cap)
-            stream = await streams.enter_async_context(cap.stream(ordered=True, max_wait=max_wait))
-            bridges._spawn(bridges._follow(stream, sinks, tell))
+            if osc:
+                target = OscTarget.parse(osc[index])
+                sinks.append(sender := await asyncio.to_thread(OscSender, target, tell))
+                streams.callback(sender.close)
+                bridges.osc_targets[cap.name] = str(target)
+            if mqtt is not None:
+                url = BrokerUrl.parse(mqtt).of_cap(cap.name)
+                relaying = await streams.enter_async_context(cap._publish(url, tell))
+                bridges._spawn(bridges._watch_relay(relaying, tell, alone=not sinks))
+                bridges.mqtt_urls[cap.name] = str(url)
+            if sinks:
+                opening = cap.stream(ordered=True, max_wait=max_wait)
+                stream = await streams.enter_async_context(opening)
+                bridges._spawn(bridges._follow(stream, sinks, tell))
+            elif not status.recording:  # a relay alone needn't decode the samples
+                await cap.start()
         for name in dict.fromkeys(markers_from):
             bridges._spawn(record_markers(caps, name, notify=notify))
         yield bridges

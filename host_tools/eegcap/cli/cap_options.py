@@ -1,9 +1,14 @@
 """What the commands for a cap share."""
 
 import os
+import sys
+from collections import Counter
 from typing import Annotated
 
 import typer
+
+from eegcap.cli.terminal import note
+from eegcap.errors import EegcapError
 
 CapOption = Annotated[
     str | None,
@@ -11,7 +16,7 @@ CapOption = Annotated[
         "--cap",
         envvar="EEGCAP_CAP",
         metavar="CAP",
-        help="A name, an address or sim://127.0.0.1:PORT. Optional with one cap in reach.",
+        help="A name, an address, or an mqtt:// or sim:// URL. Optional with one cap in reach.",
     ),
 ]
 CapsOption = Annotated[
@@ -19,10 +24,26 @@ CapsOption = Annotated[
     typer.Option(
         "--cap",
         metavar="CAP",
-        help="A name, an address or sim://127.0.0.1:PORT. Repeat it for several caps. "
+        help="A name, an address, or an mqtt:// or sim:// URL. Repeat it for several caps. "
         "Optional with one cap in reach, or with $EEGCAP_CAP.",
     ),
 ]
+InterruptOption = Annotated[
+    bool, typer.Option("--yes", "-y", help="Don't ask before interrupting other programs.")
+]
+
+
+def ask_to_interrupt(name: str, others: list[str], effect: str) -> None:
+    """Returns if no other program follows the cap's recording, or if the user says yes."""
+    if not others:
+        return
+    counted = Counter(others).items()
+    programs = ", ".join(f"`{each}`" + (f" ({n} times)" if n > 1 else "") for each, n in counted)
+    note(f"{name} is in use by {programs}, and this {effect}. Go on? [y/N]")
+    # Not through the buffer, whose lock would hang the exit if a thread were still reading.
+    keyboard = sys.stdin and getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+    if not keyboard or keyboard.readline().strip().lower() not in (b"y", b"yes"):
+        raise EegcapError(f"{name} was left as it is, since it is in use: answer y, or pass --yes")
 
 
 def chosen_caps(caps: list[str] | None) -> list[str | None]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from eegcap import link
 from eegcap.errors import EegcapError
+from eegcap.link.transports.broker_url import BrokerUrl, names_broker
 
 
 @asynccontextmanager
@@ -25,9 +26,14 @@ async def connect(caps: Sequence[str | None], **options: Any) -> AsyncIterator[l
             for cap in connected:
                 if spelling in (cap.name.casefold(), cap.address.casefold()):
                     raise _named_twice(cap.name)
-            connected.append(await stack.enter_async_context(link.connect(wanted, **options)))
+            cap = await stack.enter_async_context(link.connect(wanted, **options))
+            if any(each.address == cap.address for each in connected):  # spelled another way
+                raise _named_twice(cap.name)
+            connected.append(cap)
         yield connected
 
 
 def _named_twice(cap: str | None) -> EegcapError:
+    if cap and names_broker(cap):
+        cap = str(BrokerUrl.parse(cap))  # without its password
     return EegcapError(f"the cap {cap} is given twice: give each cap once")

@@ -4,13 +4,13 @@ import asyncio
 import concurrent.futures
 import os
 import threading
-import time
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from eegcap.link import cap as asynchronous
+from eegcap.link.clock import system_clock
 from eegcap.link.control.clock_fit import ClockFit
 from eegcap.link.results import (
     CardFile,
@@ -153,8 +153,11 @@ class Cap:
     def stop(self) -> RecordingState | None:
         return self._run(self._cap.stop())
 
+    def others(self) -> list[str]:
+        return self._run(self._cap.others())
+
     def mark(self, text: str, at: float | datetime | None = None) -> int:
-        return self._run(self._cap.mark(text, time.monotonic() if at is None else at))
+        return self._run(self._cap.mark(text, system_clock()() if at is None else at))
 
     def clock(self, segment: "Segment | None" = None) -> ClockFit | None:
         return self._thread.call(lambda: self._cap.clock(segment))

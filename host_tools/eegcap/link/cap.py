@@ -5,6 +5,7 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from eegcap.link.control.card_files import check_file_name, list_files
 from eegcap.link.control.clock_fit import ClockFit
 from eegcap.link.control.markers import Markers
 from eegcap.link.control.timekeeper import Timekeeper
-from eegcap.link.dialling import Dialler
+from eegcap.link.dialling import Dialler, route_to
 from eegcap.link.errors import RefusedError
 from eegcap.link.protocol.connection import Connection
 from eegcap.link.protocol.session import Session
@@ -26,6 +27,9 @@ from eegcap.link.results import (
     RecordingState,
     Status,
 )
+from eegcap.link.sharing.hub import Hub
+from eegcap.link.sharing.publishing import publish
+from eegcap.link.transports.broker_url import BrokerUrl
 from eegcap.output import Progress, no_progress
 
 # What handles samples is imported where it is used, so that `eegcap mark` needn't load it.
@@ -33,6 +37,8 @@ if TYPE_CHECKING:
     from eegcap.link.stream.items import Segment
     from eegcap.link.stream.reading import Stream
     from eegcap.recording import Recording
+
+_Duty = Callable[[Connection], Awaitable[None]]
 
 _FAREWELL_SECONDS = 5
 
@@ -47,8 +53,9 @@ async def connect(
     seed: int | None = None,
     precise: bool = False,
 ) -> AsyncIterator["Cap"]:
-    """Connect to a cap by name or address, or to the only one in reach.
+    """Connect to a cap by name, address or broker's URL, or to the only one in reach.
 
+    If another program of this user's has the cap, its connection is shared.
     `timeout` is for finding it. If it then goes out of reach, a call waits `patience` seconds for
     its return. The key comes from this user's key store unless given. `seed` fixes when pings are
     sent, which makes a run in virtual time repeatable. `precise` pings more often in the first
@@ -56,9 +63,10 @@ async def connect(
     """
     require_range("the timeout", timeout, 0.1, 86_400, "s")
     require_range("the patience", patience, 0, 1e9, "s")
-    session = Session(Dialler(cap, key), patience)
+    route = route_to(cap, key)
+    session = Session(route, patience)
     await session.open(timeout)
-    connected = Cap(session, seed, precise)
+    connected = Cap(session, route if isinstance(route, Dialler) else None, seed, precise)
     try:
         yield connected
         await connected._leave_time_in_log()
@@ -69,13 +77,19 @@ async def connect(
 class Cap:
     """Made by `connect`. Any of its methods may run while others do."""
 
-    def __init__(self, session: Session, seed: int | None, precise: bool) -> None:
+    def __init__(
+        self, session: Session, dialler: Dialler | None, seed: int | None, precise: bool
+    ) -> None:
         self.name = session.name
         self.address = session.address
         self._session = session
         self._timekeeper = Timekeeper(session, seed, precise)
         self._markers = Markers(session, self._timekeeper)
-        duties = (self._timekeeper.ping, self._timekeeper.do_chores)
+        self._dialler = dialler  # None beyond a broker
+        self._hub = Hub(session, self._timekeeper)
+        duties: list[_Duty] = [self._timekeeper.ping, self._timekeeper.do_chores]
+        if dialler:
+            duties.append(partial(dialler.share, self._hub))
         self._duties = [asyncio.create_task(self._keep_doing(duty)) for duty in duties]
 
     @property
@@ -120,6 +134,10 @@ class Cap:
         state = (await self.status()).recording
         await self._session.request("stop")
         return state
+
+    async def others(self) -> list[str]:
+        """The other programs that follow this cap's samples, here or through a broker."""
+        return await self._session.retry(self._hub.programs)
 
     async def mark(self, text: str, at: float | datetime | None = None) -> int:
         """Log a marker, and return its sample's index once the cap has acknowledged it.
@@ -236,7 +254,15 @@ class Cap:
             hurry=hurry or asyncio.Event(),
         )
 
-    async def _keep_doing(self, duty: Callable[[Connection], Awaitable[None]]) -> None:
+    def _publish(
+        self, url: BrokerUrl, notify: Callable[[str], None]
+    ) -> AbstractAsyncContextManager[asyncio.Task[None]]:
+        """For `bridges.serve`."""
+        if not (self._dialler and self._dialler.key):
+            raise EegcapError(f"{self.name} comes through a broker already: leave out --mqtt")
+        return publish(self._hub, self._dialler.key, url, notify)
+
+    async def _keep_doing(self, duty: _Duty) -> None:
         try:
             await self._session.retry(duty, for_ever=True)
         except Exception as error:

@@ -19,5 +19,9 @@ class ConnectionLost(LinkError):
     """One connection ended. The session makes another, so users don't see this."""
 
 
+class CapAway(ConnectionLost):
+    """A relay answers, but its cap is out of reach."""
+
+
 class NobodyThere(ConnectionLost):
     """Nothing listens at that address, so a first connection isn't worth another try."""

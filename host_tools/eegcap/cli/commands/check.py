@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegcap.cli.cap_options import CapOption
+from eegcap.cli.cap_options import CapOption, InterruptOption, ask_to_interrupt
 from eegcap.cli.terminal import JsonOption, OverwriteOption, note, print_json, progress_bar
 from eegcap.errors import EegcapError
 from eegcap.output import check_output
@@ -24,7 +24,9 @@ _PARTS = "chip, card, battery, channels, electrodes"
 ChannelsOption = Annotated[
     str, typer.Option("--channels", metavar="LIST", help="Only these, by number: 1,2.")
 ]
-YesOption = Annotated[bool, typer.Option("--yes", help="It is wired already: don't wait.")]
+YesOption = Annotated[
+    bool, typer.Option("--yes", help="It is wired already: don't wait, nor ask of other programs.")
+]
 
 
 @checks.callback(invoke_without_command=True)
@@ -40,6 +42,7 @@ def self_test(
         Path | None, typer.Option(metavar="OUT.html", help="Also write a page with histograms.")
     ] = None,
     overwrite: OverwriteOption = False,
+    yes: InterruptOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Test a cap's chip, card, channels and electrodes.
@@ -54,7 +57,9 @@ def self_test(
                 f"leave them out of `check {context.invoked_subcommand}`"
             )
         # So that `check --cap X cmrr` means the same as `check cmrr --cap X`.
-        context.default_map = {context.invoked_subcommand: {"cap": cap, "as_json": as_json}}
+        context.default_map = {
+            context.invoked_subcommand: {"cap": cap, "as_json": as_json, "yes": yes}
+        }
         return
     from eegcap import check
     from eegcap.check.self_test import PARTS, require_parts
@@ -65,10 +70,12 @@ def self_test(
     require_parts(parts, calibrate)
     if report:
         check_output(report, overwrite)
-    with progress_bar("Checking") as progress:
-        found = _run(
-            cap, lambda it: check.check_cap(it, parts, calibrate=calibrate, progress=progress)
-        )
+
+    async def check_parts(it: "Cap") -> "CheckReport":
+        with progress_bar("Checking") as progress:
+            return await check.check_cap(it, parts, calibrate=calibrate, progress=progress)
+
+    found = _run(cap, yes or set(parts) <= {"card", "battery"}, check_parts)
     try:
         _show(found, as_json)
     finally:
@@ -98,6 +105,7 @@ def resistor(
     farads = None if filter_nf is None else filter_nf * 1e-9
     found = _run(
         cap,
+        yes,
         lambda it: calibrate_on_resistor(
             it, known, filter_ohms=series, filter_farads=farads, prompt=_prompt(yes)
         ),
@@ -116,7 +124,7 @@ def voltage(
     from eegcap.check import calibrate_on_voltage
 
     volts = millivolts / 1e3
-    _show(_run(cap, lambda it: calibrate_on_voltage(it, volts, prompt=_prompt(yes))), as_json)
+    _show(_run(cap, yes, lambda it: calibrate_on_voltage(it, volts, prompt=_prompt(yes))), as_json)
 
 
 @checks.command()
@@ -131,7 +139,9 @@ def cmrr(
     from eegcap.check import measure_cmrr
 
     numbers = _numbers(channels)
-    found = _run(cap, lambda it: measure_cmrr(it, volts, channels=numbers, prompt=_prompt(yes)))
+    found = _run(
+        cap, yes, lambda it: measure_cmrr(it, volts, channels=numbers, prompt=_prompt(yes))
+    )
     _show(found, as_json)
 
 
@@ -140,6 +150,7 @@ def input_resistance(
     series: Annotated[str, typer.Option(metavar="OHMS", help="The series resistor.")] = "10M",
     channels: ChannelsOption = "",
     cap: CapOption = None,
+    yes: InterruptOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Measure input resistance with a DC source."""
@@ -147,7 +158,7 @@ def input_resistance(
     from eegcap.check.analysis import parse_ohms
 
     ohms, numbers = parse_ohms(series), _numbers(channels)
-    _show(_run(cap, lambda it: measure(it, ohms, channels=numbers, prompt=_prompt())), as_json)
+    _show(_run(cap, yes, lambda it: measure(it, ohms, channels=numbers, prompt=_prompt())), as_json)
 
 
 @checks.command()
@@ -169,6 +180,7 @@ def contact_resistance(
     expected, numbers = None if ohms is None else parse_ohms(ohms), _numbers(channels)
     found = _run(
         cap,
+        yes,
         lambda it: measure(
             it, nanoamps, expected_ohms=expected, bench=bench, channels=numbers, prompt=_prompt(yes)
         ),
@@ -187,16 +199,21 @@ def bias_drive(
     from eegcap.check import measure_bias_drive as measure
 
     numbers = _numbers(channels)
-    _show(_run(cap, lambda it: measure(it, channels=numbers, prompt=_prompt(yes))), as_json)
+    _show(_run(cap, yes, lambda it: measure(it, channels=numbers, prompt=_prompt(yes))), as_json)
 
 
-def _run(cap: str | None, work: "Callable[[Cap], Awaitable[CheckReport]]") -> "CheckReport":
+def _run(
+    cap: str | None, may_interrupt: bool, work: "Callable[[Cap], Awaitable[CheckReport]]"
+) -> "CheckReport":
     import asyncio
 
     from eegcap import link
 
     async def connected() -> "CheckReport":
         async with link.connect(cap) as it:
+            if not may_interrupt and (others := await it.others()):
+                effect = "breaks the recording up with test signals"
+                await _in_thread(lambda: ask_to_interrupt(it.name, others, effect))
             return await work(it)
 
     return asyncio.run(connected())
@@ -214,26 +231,35 @@ def _show(report: "CheckReport", as_json: bool) -> None:
 
 
 def _prompt(wired: bool = False) -> Callable[[str], Awaitable[None]]:
-    import asyncio
-    import threading
-    from concurrent.futures import Future
-
     async def prompt(instruction: str) -> None:
         note(instruction)
         if not wired:
             note("Press Enter when that is done.")
-            # The link must stay alive meanwhile, and Ctrl-C must not wait for the line.
-            line: Future[bytes] = Future()
-            line.set_running_or_notify_cancel()
             keyboard = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)  # holds no lock at exit
-            threading.Thread(
-                target=lambda: line.set_result(keyboard.readline()), daemon=True
-            ).start()
-            if not await asyncio.wrap_future(line):
+            if not await _in_thread(keyboard.readline):
                 raise EegcapError("nobody pressed Enter: run this in a terminal, or pass --yes")
         note("Measuring...")
 
     return prompt
+
+
+async def _in_thread(wait_for_user: Callable[[], object]) -> object:
+    """The link must stay alive meanwhile, and Ctrl-C must not wait for the line."""
+    import asyncio
+    import threading
+    from concurrent.futures import Future
+
+    outcome: Future[object] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def wait() -> None:
+        try:
+            outcome.set_result(wait_for_user())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=wait, daemon=True).start()
+    return await asyncio.wrap_future(outcome)
 
 
 def _words(text: str) -> list[str]:

@@ -2,12 +2,11 @@
 
 import json
 import sys
-import time
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegcap.cli.cap_options import CapOption, duration, size
+from eegcap.cli.cap_options import CapOption, InterruptOption, ask_to_interrupt, duration, size
 from eegcap.cli.terminal import JsonOption, note, print_json, printable
 from eegcap.errors import EegcapError
 
@@ -26,14 +25,22 @@ def scan(
     from dataclasses import asdict
 
     from eegcap.link import blocking
+    from eegcap.link.sharing.claims import all_claims
     from eegcap.link.transports.discovery import not_in_reach
 
     caps = blocking.scan(seconds=seconds)
+    shared = [
+        {"name": claim.name, "address": claim.address, "program": claim.program}
+        for claim in all_claims()
+        if claim.port
+    ]
     if as_json:
-        print_json({"caps": [asdict(cap) for cap in caps]})
+        print_json({"caps": [asdict(cap) for cap in caps], "shared": shared})
         return
-    if not caps:
+    if not (caps or shared):
         raise not_in_reach(None)
+    for each in shared:
+        print(printable("{name:<20}  {address}  shared by `{program}`".format(**each)))
     for cap in caps:
         key = "" if cap.has_key else "  no key here: see `eegcap key import`"
         print(printable(f"{cap.name:<20}  {cap.address}  {cap.rssi} dBm{key}"))
@@ -77,6 +84,7 @@ def config(
             "--bench", help="Allow µA lead-off currents, never on a person. Lasts until Enter."
         ),
     ] = False,
+    yes: InterruptOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show or change a cap's settings. It keeps them across restarts."""
@@ -87,6 +95,9 @@ def config(
         raise EegcapError("bench is never kept: pass --bench, and only if nobody wears the cap")
     with blocking.connect(cap) as connected:
         before = after = connected.config()
+        changed = any(before.settings.get(name) != value for name, value in wanted.items())
+        if before.recording and (changed or defaults) and not yes:
+            ask_to_interrupt(connected.name, connected.others(), "begins a new segment")
         if wanted or defaults:
             after = connected.configure(wanted, defaults=defaults, bench=bench)
         _print_config(before, after, list(wanted) if wanted or defaults else None, as_json)
@@ -132,11 +143,13 @@ def start(cap: CapOption = None) -> None:
 
 
 @app.command()
-def stop(cap: CapOption = None) -> None:
+def stop(cap: CapOption = None, yes: InterruptOption = False) -> None:
     """End the cap's recording."""
     from eegcap.link import blocking
 
     with blocking.connect(cap) as connected:
+        if not yes and (others := connected.others()) and connected.status().recording:
+            ask_to_interrupt(connected.name, others, "ends the recording")
         recording = connected.stop()
     news = f"has stopped: {_describe_recording(recording)}" if recording else "was not recording"
     print(printable(f"{connected.name} {news}"))
@@ -149,7 +162,9 @@ def mark(
     as_json: JsonOption = False,
 ) -> None:
     """Put a marker in the recording. It gets the moment at which this command was given."""
-    given_at = time.monotonic()  # connecting takes seconds
+    from eegcap.link.clock import system_clock
+
+    given_at = system_clock()()  # connecting takes seconds
     from eegcap.link import blocking
     from eegcap.link.control.markers import check_text
 

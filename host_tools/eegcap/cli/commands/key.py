@@ -20,13 +20,13 @@ def list_keys(as_json: JsonOption = False) -> None:
     """List the caps whose keys you hold."""
     from eegcap.link import keys
 
-    names = keys.key_names()
+    names, watched = keys.key_names(), keys.watch_key_names()
     if as_json:
-        print_json({"caps": names})
+        print_json({"caps": names, "watch_only": watched})
         return
-    for name in names:
-        print(printable(name))
-    if not names:
+    for line in names + [f"{name} (watch-only)" for name in watched]:
+        print(printable(line))
+    if not (names or watched):
         note("There are no keys here: `eegcap deploy` makes one, and `eegcap key import` adds one.")
 
 
@@ -34,13 +34,17 @@ def list_keys(as_json: JsonOption = False) -> None:
 def export_key(
     name: NameArgument,
     out: Annotated[Path, typer.Argument(metavar="FILE")],
+    watch_only: Annotated[
+        bool, typer.Option("--watch-only", help="A key that can only watch, through a broker.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write a cap's key to a file."""
     from eegcap.link import keys
 
-    keys.export_key(name, out, overwrite=overwrite)
-    print(printable(f"{out}: whoever holds this can read, control and erase {name}"))
+    keys.export_key(name, out, overwrite=overwrite, watch_only=watch_only)
+    powers = "watch, and read the card of," if watch_only else "read, control and erase"
+    print(printable(f"{out}: whoever holds this can {powers} {name}"))
 
 
 @key.command("import")
@@ -60,7 +64,7 @@ def forget(name: NameArgument) -> None:
     """Remove a cap's key from this computer. `eegcap deploy` over USB gets it back."""
     from eegcap.link import keys
 
-    if name not in keys.key_names():
+    if name not in keys.key_names() + keys.watch_key_names():
         raise EegcapError(f"there is no key for {name}: `eegcap key list` shows the known caps")
     keys.forget_key(name)
     print(printable(f"forgot the key of {name}"))

@@ -20,6 +20,16 @@ def stream(
     lsl: Annotated[
         bool, typer.Option("--lsl", help="Send samples and markers as two LSL streams a cap.")
     ] = False,
+    osc: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Send OSC as OpenBCI's GUI does. Once for each cap."
+        ),
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Share the caps through a broker: mqtt[s]://HOST."),
+    ] = None,
     cyton: Annotated[
         bool, typer.Option("--cyton", help="Be an OpenBCI Cyton on a serial port, for BrainFlow.")
     ] = False,
@@ -41,7 +51,7 @@ def stream(
         float, typer.Option(metavar="S", help="How long samples wait for ones the radio missed.")
     ] = 30,
 ) -> None:
-    """Feed caps to other programs, by LSL or as a Cyton.
+    """Feed caps to other programs, by LSL, OSC or MQTT, or as a Cyton.
 
     It runs until Ctrl-C, and starts a recording if none runs.
     """
@@ -51,6 +61,8 @@ def stream(
     options: dict[str, Any] = {
         "lsl": lsl,
         "cyton": cyton,
+        "osc": osc or (),
+        "mqtt": mqtt,
         "markers_from": markers_from or (),
         "serial": serial or (),
         "daisy": daisy,
@@ -70,6 +82,10 @@ async def _stream(wanted: list[str | None], options: dict[str, Any]) -> None:
         for names in running.lsl_streams.values():
             for name in names:
                 print(printable(f"lsl: {name}"), flush=True)
+        for target in running.osc_targets.values():
+            print(printable(f"osc: {target}"), flush=True)
+        for url in running.mqtt_urls.values():
+            print(printable(f"mqtt: {url}"), flush=True)
         for name, path in running.serial_ports.items():
             print(printable(f"serial: {path}"), flush=True)
             board = running.board_ids[name]

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from eegcap.errors import EegcapError, require_range
+from eegcap.link.clock import loop_clock
 from eegcap.link.control.timekeeper import Timekeeper, utc_offset
 from eegcap.link.errors import RefusedError
 from eegcap.link.protocol import wire
@@ -38,7 +39,7 @@ class Markers:
         self._sender: asyncio.Task[None] | None = None
 
     async def mark(self, text: str, at: float | datetime | None) -> int:
-        now = self._loop.time()
+        now = loop_clock()()
         check_text(text)
         if isinstance(at, datetime):
             at = at.timestamp() - utc_offset()

@@ -1,4 +1,7 @@
-"""Pings the cap, keeps the clock fits, and tells the cap's log what time it is."""
+"""Pings the cap, keeps the clock fits, and tells the cap's log what time it is.
+
+A guest leaves all that to its relay, and takes the fits from there.
+"""
 
 import asyncio
 import random
@@ -6,10 +9,12 @@ import time
 from contextlib import suppress
 from weakref import WeakKeyDictionary
 
+from eegcap.link.clock import loop_clock
 from eegcap.link.control.clock_fit import ClockFit, DeviceClock, SampleClock
 from eegcap.link.errors import RefusedError
 from eegcap.link.protocol.connection import Connection
 from eegcap.link.protocol.direct import DirectConnection
+from eegcap.link.protocol.guest import GuestConnection
 from eegcap.link.protocol.session import Session
 from eegcap.link.protocol.wire import TimeAnswer
 from eegcap.link.results import Reply
@@ -55,6 +60,7 @@ class Timekeeper:
         self._recording_id: str | None = None  # that `_samples` is about
         self._fits: dict[str, ClockFit] = {}
         self._stale = False
+        self._relayed_id: str | None = None  # the recording of a relay's last fit
         self._burst_left = _BURST_PINGS
         self._brisk_pause = _BRISK_PAUSE[0 if precise else 1]
         self._logged_at: float | None = None
@@ -86,6 +92,8 @@ class Timekeeper:
 
     async def log_clock(self, connection: Connection) -> None:
         """Put the time in the running recording's log, unless that was just done."""
+        if isinstance(connection, GuestConnection):
+            return
         fit, recording = await self.await_fit(connection), self._session.recording
         now = self._loop.time()
         if not (fit and recording):
@@ -103,17 +111,20 @@ class Timekeeper:
 
     async def ping(self, connection: Connection) -> None:
         """Runs for as long as the connection. The pings also keep the cap from dropping it."""
+        if isinstance(connection, GuestConnection):
+            return await self._follow_relay(connection)
         assert isinstance(connection, DirectConnection)
         connection.on_time = self._on_time
         self._burst_left = _BURST_PINGS
-        unanswered_since = self._loop.time()
+        clock = loop_clock()
+        unanswered_since = clock()
         while True:
-            now = self._loop.time()
+            now = clock()
             if connection.flow.last_packet_at >= unanswered_since:
                 unanswered_since = now
             elif now - unanswered_since > connection.retry_seconds:
                 await connection.flow.resync()
-                unanswered_since = self._loop.time()
+                unanswered_since = clock()
             connection.ping()
             await connection.sleep(self._random.uniform(*_BURST_PAUSE))
             if self._burst_left:
@@ -136,6 +147,24 @@ class Timekeeper:
                 await connection.request("config")
             elif self.fit() and self._loop.time() >= self._next_log_at:
                 await self.log_clock(connection)
+
+    async def _follow_relay(self, connection: GuestConnection) -> None:
+        connection.on_fit = self._on_relayed_fit
+        while True:
+            await connection.ping()  # its answer has the fit, sooner than the next beat
+            await connection.sleep(_BURST_PAUSE[1])
+            await connection.wait(self._ping_now)
+
+    def _on_relayed_fit(self, fit: Reply | None) -> None:
+        name = fit["id"] if fit else None
+        if name != self._recording_id and (name or self._relayed_id):
+            self._other_serial = True  # another program has begun or ended a recording
+            self._chore_due.set()
+        self._relayed_id, self._stale = name, False
+        if fit:
+            offset = fit["utc"] - fit["time"]
+            self._keep_fit(fit["id"], int(fit["sample"]), fit["time"], fit["rate"], offset)
+            self._answered.set()
 
     def _on_reply(self, reply: Reply) -> None:
         if "recording" not in reply:
@@ -171,18 +200,19 @@ class Timekeeper:
 
     def _refit(self) -> None:
         self._stale = False
-        known = self._recording_id in self._fits
+        known = self._recording_id in self._fits and self._recording_id != self._relayed_id
         if not (self._recording_id and self._samples) or len(self._device) < _ENOUGH_ANSWERS:
             return
         if self._burst_left and not known:
             return
         sample, device_time, period = self._samples.line()
         host_time, stretch = self._device.host_time(device_time)
-        self._fits[self._recording_id] = ClockFit(
-            anchor_sample=sample,
-            anchor_time=host_time,
-            rate=1 / (period * stretch),
-            utc_offset=utc_offset(),
+        rate, self._relayed_id = 1 / (period * stretch), None
+        self._keep_fit(self._recording_id, sample, host_time, rate, utc_offset())
+
+    def _keep_fit(self, name: str, sample: int, time: float, rate: float, offset: float) -> None:
+        self._fits[name] = ClockFit(
+            anchor_sample=sample, anchor_time=time, rate=rate, utc_offset=offset
         )
         if len(self._fits) > _REMEMBERED_RECORDINGS:
             del self._fits[next(iter(self._fits))]

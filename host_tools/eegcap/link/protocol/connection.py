@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from eegcap.link.clock import loop_clock
 from eegcap.link.errors import ConnectionLost, RefusedError
 from eegcap.link.ranges import Span
 from eegcap.link.results import Reply
@@ -30,7 +31,7 @@ class Connection(ABC):
         self.live_sinks: list[Sink] = []  # called with the packet's label
         self.on_reply: Callable[[Reply], None] = lambda reply: None
         self._waiting: list[asyncio.Event] = []
-        self._now = asyncio.get_running_loop().time
+        self._now = loop_clock()
 
     @property
     @abstractmethod
@@ -38,7 +39,7 @@ class Connection(ABC):
         """A silence that is too long for the usual delays to explain."""
 
     @abstractmethod
-    async def request(self, op: str, **arguments: Any) -> Reply:
+    async def request(self, op: str, /, **arguments: Any) -> Reply:
         """One of the operations of docs/protocol.md."""
 
     @abstractmethod
@@ -50,10 +51,12 @@ class Connection(ABC):
         file: str | None = None,
         urgent: bool = False,
         brief: bool = False,
+        reuse: bool = False,
     ) -> Fetched:
         """Ask for as many of these bytes as one command can. Not all of them need come.
 
         An `urgent` fetch cuts short the one that is running, and a `brief` one only takes a turn.
+        With `reuse`, bytes that came lately, for any program, needn't cross the radio again.
         """
 
     @abstractmethod

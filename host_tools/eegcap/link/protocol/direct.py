@@ -14,6 +14,7 @@ from eegcap.link.errors import ConnectionLost, RefusedError
 from eegcap.link.protocol import wire
 from eegcap.link.protocol.connection import Connection, Fetched, Sink
 from eegcap.link.protocol.flow import Flow
+from eegcap.link.protocol.recent import RecentBytes
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Reply
 from eegcap.link.transports.interface import Transport
@@ -25,6 +26,7 @@ _LONGEST_RETRY_SECONDS = 2
 _FETCH_TURN_SECONDS = 0.2  # that a fetch keeps, however urgent the next one
 _FETCH_SILENCE_SECONDS = 1
 _REMEMBERED_FETCHES = 4
+_KEY_REMEDY = "`eegcap key import` it from the computer that installed the cap"
 
 
 @dataclass
@@ -67,6 +69,7 @@ class DirectConnection(Connection):
         self._round_trip = 0.1
         self._answer: _Answer | None = None
         self._fetches: dict[int, _Fetch] = {}  # by label; a replaced fetch still has packets in air
+        self._recent = RecentBytes()
         self._pings = 0
         self._ping_times: dict[int, float] = {}
         self._one_command = asyncio.Lock()
@@ -93,10 +96,17 @@ class DirectConnection(Connection):
         super().drop()
         self.flow.stop()
 
-    async def request(self, op: str, **arguments: Any) -> Reply:
+    async def request(self, op: str, /, **arguments: Any) -> Reply:
         async with self._one_command:
+            if op == "rm":  # its name may be used again
+                self._recent.forget_files()
+            elif op == "stream":
+                self._recent.move_live(None)
             self._counter += 1
-            return await self._exchange({"op": op, **arguments})
+            reply = await self._exchange({"op": op, **arguments})
+            if op == "stream" and arguments["on"]:
+                self._recent.move_live(reply["sector"])
+            return reply
 
     async def fetch(
         self,
@@ -106,18 +116,33 @@ class DirectConnection(Connection):
         file: str | None = None,
         urgent: bool = False,
         brief: bool = False,
+        reuse: bool = False,
     ) -> Fetched:
-        sector, ranges = _plan_fetch(spans)
+        sector, ranges = wire.plan_fetch(spans)
         base = sector * SECTOR_BYTES
         asked = [(base + offset, base + offset + length) for offset, length in ranges]
-        size = sum(length for _, length in ranges)
-        fetch = _Fetch(asked, sink=sink, base=base, awaited_bytes=size, interrupted=brief)
-        command = {"op": "fetch", "sector": sector, "ranges": ranges}
-        if file is not None:
-            command["file"] = file
+
+        def keep(position: int, data: bytes) -> None:
+            self._recent.add(file, position, data)
+            sink(position, data)
+
         if urgent:
             self.interrupt_fetch()
         async with self._one_fetch:
+            # Only now: the fetch before may have been another program's, for the same bytes.
+            rest = self._recent.replay(file, asked, sink) if reuse else asked
+            if len(rest) <= protocol.MAX_FETCH_RANGES:
+                ranges = [[start - base, stop - start] for start, stop in rest]
+            fetch = _Fetch(
+                asked,
+                sink=keep if reuse else sink,
+                base=base,
+                awaited_bytes=sum(length for _, length in ranges),
+                interrupted=brief,
+            )
+            command = {"op": "fetch", "sector": sector, "ranges": ranges}
+            if file is not None:
+                command["file"] = file
             async with self._one_command:
                 self._counter += 1
                 while self._counter & 15 in self._fetches:
@@ -129,6 +154,8 @@ class DirectConnection(Connection):
                 fetch.reply = await self._exchange(command)
             await self._await_end(fetch)
         fetch.exhausted = fetch.ended and missed == self.flow.missed
+        if reuse and file is None:
+            fetch.reply["oldest"] = self._recent.reach_back(fetch.reply["oldest"])
         return fetch
 
     def interrupt_fetch(self) -> None:
@@ -153,20 +180,13 @@ class DirectConnection(Connection):
             )
         self.flow.credit_step = max(1, int(hello["credit_step"]))
         self.flow.largest_write = max(20, int(hello["packet_bytes"]))
-        remedy = "`eegcap key import` it from the computer that installed the cap"
-        key = key or keys.load_key(self.name)
-        if key is None:
-            raise RefusedError(
-                f"this computer has no key for {self.name}: {remedy}, or run `eegcap deploy` "
-                "with the cap on USB",
-                "denied",
-            )
+        key = require_key(self.name, key)
         nonces = nonce + bytes.fromhex(hello["nonce"])
         proof = wire.digest(key, protocol.HOST_PROOF + nonces)
         try:
             reply = await self.request("auth", proof=proof.hex())
         except RefusedError as error:
-            raise RefusedError(f"{self.name} has a different key: {remedy}", error.code) from error
+            raise different_key(self.name, error.code) from error
         expected = wire.digest(key, protocol.CAP_PROOF + nonces)
         if not hmac.compare_digest(bytes.fromhex(reply["proof"]), expected):
             raise RefusedError(
@@ -230,6 +250,7 @@ class DirectConnection(Connection):
         if packet.kind == protocol.KIND_REPLY:
             self._on_reply_piece(packet)
         elif packet.kind == protocol.KIND_LIVE:
+            self._recent.add_live(packet.label, packet.payload)
             for sink in self.live_sinks:
                 sink(packet.label, packet.payload)
         elif packet.kind == protocol.KIND_FETCH:
@@ -264,20 +285,16 @@ class DirectConnection(Connection):
             fetch.wake.set()
 
 
-def _plan_fetch(spans: Sequence[Span]) -> tuple[int, list[list[int]]]:
-    """A base sector, and ranges from it, for the first span and those that fit beside it."""
-    if not spans:
-        return 0, []
-    first_start, first_stop = spans[0]
-    lowest = min(start for start, _ in spans if start == first_start or _near(start, first_stop))
-    base = lowest // SECTOR_BYTES * SECTOR_BYTES
-    ranges = [
-        [start - base, min(stop - base, protocol.FETCH_SPAN) - (start - base)]
-        for start, stop in spans
-        if 0 <= start - base < protocol.FETCH_SPAN
-    ]
-    return base // SECTOR_BYTES, ranges[: protocol.MAX_FETCH_RANGES]
+def require_key(name: str, given: bytes | None) -> bytes:
+    if key := given or keys.load_key(name):
+        return key
+    cause = f"this computer has no key for {name}"
+    if name in keys.watch_key_names():
+        cause = f"the key for {name} here may only watch, through a broker, so use the full one"
+    raise RefusedError(
+        f"{cause}: {_KEY_REMEDY}, or run `eegcap deploy` with the cap on USB", "denied"
+    )
 
 
-def _near(start: int, stop: int) -> bool:
-    return stop - start <= protocol.FETCH_SPAN - SECTOR_BYTES
+def different_key(name: str, code: str = "denied") -> RefusedError:
+    return RefusedError(f"{name} has a different key: {_KEY_REMEDY}", code)

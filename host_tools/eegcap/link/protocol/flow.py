@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
+from eegcap.link.clock import loop_clock
 from eegcap.link.errors import ConnectionLost
 from eegcap.link.protocol import wire
 from eegcap.link.protocol.connection import Connection
@@ -25,7 +26,7 @@ class Flow:
         self.last_packet_at = 0.0
         self._transport = transport
         self._owner = owner
-        self._loop = asyncio.get_running_loop()
+        self._now = loop_clock()
         self._on_packet = on_packet
         self._sequence: int | None = None
         self._uncredited = 0
@@ -88,7 +89,7 @@ class Flow:
         packet = wire.Packet.parse(data)
         if packet is None or self._owner.lost:
             return
-        self.last_packet_at = self._loop.time()
+        self.last_packet_at = self._now()
         previous = packet.sequence - 1 if self._sequence is None else self._sequence
         advance = (packet.sequence - previous) & protocol.SEQUENCE_MASK
         self._sequence = packet.sequence

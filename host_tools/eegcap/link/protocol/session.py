@@ -20,6 +20,8 @@ class Route(Protocol):
 
     async def again(self) -> Connection: ...
 
+    def close(self) -> None: ...
+
 
 class Session:
     def __init__(self, route: Route, patience: float) -> None:
@@ -28,6 +30,8 @@ class Session:
         self.recording: Reply | None = None  # as the cap last described it
         self.configs: dict[str, Reply] = {}  # replies that held the settings, by recording
         self.reply_listeners: list[Callable[[Reply], None]] = []
+        self.recording_listeners: list[Callable[[], None]] = []  # told when one begins or ends
+        self.followers = 0  # of the samples, in this program
         self._route = route
         self._connection: Connection | None = None
         self._failure: BaseException | None = None
@@ -39,18 +43,25 @@ class Session:
         return self._connection is not None and not self._connection.lost
 
     async def open(self, timeout: float) -> None:
-        connection = await self._route.first(timeout)
+        try:
+            connection = await self._route.first(timeout)
+        except BaseException:
+            self._route.close()
+            raise
         self.name, self.address = connection.name, connection.address
         self._adopt(connection)
         self._keeper = asyncio.create_task(self._stay_connected())
 
     async def close(self) -> None:
         self.fail(LinkError("the link to the cap is closed: use the cap inside its `with` block"))
-        if self._keeper:
-            self._keeper.cancel()
-            await asyncio.wait([self._keeper])
-        if self._connection:
-            await self._connection.close()
+        try:
+            if self._keeper:
+                self._keeper.cancel()
+                await asyncio.wait([self._keeper])
+            if self._connection:
+                await self._connection.close()
+        finally:
+            self._route.close()
 
     def fail(self, error: BaseException) -> None:
         """End the session: whoever uses it from now on gets this error."""
@@ -117,10 +128,14 @@ class Session:
                     await asyncio.sleep(_PAUSE_SECONDS)
                 except Exception as error:
                     self.fail(error)
+                    self._route.close()
 
     def _on_reply(self, reply: Reply) -> None:
         if "recording" in reply:
-            self.recording = reply["recording"]
+            before, self.recording = self.recording, reply["recording"]
+            if (before or {}).get("id") != (self.recording or {}).get("id"):
+                for tell in self.recording_listeners:
+                    tell()
         if "settings" in reply and self.recording:
             self.configs[self.recording["id"]] = reply
         for listener in self.reply_listeners:

@@ -3,13 +3,17 @@
 import hmac
 import json
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from eegcap.errors import EegcapError
+from eegcap.link.ranges import Span
 from eegcap_fw import protocol
+from eegcap_fw.log_format import SECTOR_BYTES
 
 _TIME_BYTES = 16
+_REWIND_BYTES = 1 << 16  # the most that live packets go back, when a second stream joins
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +69,7 @@ def encode_json(document: Any) -> bytes:
     try:
         text = json.dumps(document, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
         return text.encode()
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RecursionError) as error:
         raise EegcapError(f"this can't be sent ({error}): use plain text and numbers") from error
 
 
@@ -89,3 +93,31 @@ def split_command(command: bytes, write_bytes: int) -> list[bytes]:
         + command[at : at + size]
         for at in range(0, len(command), size)
     ]
+
+
+def live_position(label: int, last_end: int) -> int:
+    """Where in the log a live packet belongs, given where the one before it ended."""
+    lowest = last_end - _REWIND_BYTES
+    return lowest + (label - lowest & protocol.LABEL_MASK)
+
+
+def plan_fetch(
+    spans: Sequence[Span], most_bytes: int = protocol.FETCH_SPAN
+) -> tuple[int, list[list[int]]]:
+    """A base sector, and ranges from it, for the first span and those that fit beside it."""
+    if not spans:
+        return 0, []
+    first_start, first_stop = spans[0]
+    lowest = min(start for start, _ in spans if start == first_start or _near(start, first_stop))
+    base = lowest // SECTOR_BYTES * SECTOR_BYTES
+    ranges = []
+    for start, stop in spans:
+        length = min(min(stop, base + protocol.FETCH_SPAN) - start, most_bytes)
+        if start >= base and length > 0:
+            ranges.append([start - base, length])
+            most_bytes -= length
+    return base // SECTOR_BYTES, ranges[: protocol.MAX_FETCH_RANGES]
+
+
+def _near(start: int, stop: int) -> bool:
+    return stop - start <= protocol.FETCH_SPAN - SECTOR_BYTES

@@ -10,19 +10,18 @@ from eegcap.link.control.card_files import Stretch, list_files, stretches_of_boo
 from eegcap.link.errors import ConnectionLost, RefusedError
 from eegcap.link.protocol.connection import Connection
 from eegcap.link.protocol.session import Session
+from eegcap.link.protocol.wire import live_position
 from eegcap.link.ranges import Ranges, Span
 from eegcap.link.results import Reply
 from eegcap.link.stream import bytes_to_blocks
 from eegcap.link.stream.bytes_to_blocks import BlockBuilder
 from eegcap_fw.log_format import MAX_BLOCK_SECTORS, SECTOR_BYTES
-from eegcap_fw.protocol import LABEL_MASK
 
 NOT_KEPT = "the radio missed them, and neither the cap's memory nor a card had them"
 RESTARTED = "the cap restarted before it had stored them"
 NOT_FETCHED = "they were not fetched in time"
 
 _BLOCK_BYTES = MAX_BLOCK_SECTORS * SECTOR_BYTES
-_REWIND_BYTES = 1 << 16  # the most that live packets go back, when a second stream joins
 _QUIET_SECONDS = 1.0  # without live packets, after which the last ones may have been lost
 _CARD_RETRY_SECONDS = 1.0
 _CARD_PATIENCE_SECONDS = 30  # for a card that was there, and may only have been jolted
@@ -70,6 +69,7 @@ class LogReceiver:
     @asynccontextmanager
     async def following(self, start: bool, from_start: bool) -> AsyncIterator[asyncio.Task[None]]:
         """Yields a task that ends by an error, or after `finish` once nothing more will come."""
+        self._session.followers += 1
         try:
             await self._open(start, from_start)
             task = asyncio.create_task(self._run())
@@ -79,6 +79,7 @@ class LogReceiver:
                 task.cancel()
                 await asyncio.wait([task])
         finally:
+            self._session.followers -= 1
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FAREWELL_SECONDS):
                     await self._unsubscribe()
@@ -174,8 +175,7 @@ class LogReceiver:
         if self._early is not None:
             self._early.append((label, data))
             return
-        lowest = self._live_end - _REWIND_BYTES
-        position = lowest + (label - lowest & LABEL_MASK)
+        position = live_position(label, self._live_end)
         log = self._boots[-1].log
         if position > log.end:
             self._live_hole = True
@@ -228,7 +228,7 @@ class LogReceiver:
         urgent = _within(holes, urgent_from, boot.log.end)
         self._live_hole = False
         fetch = await connection.fetch(
-            urgent + _within(holes, 0, urgent_from), boot.log.add, urgent=True
+            urgent + _within(holes, 0, urgent_from), boot.log.add, urgent=True, reuse=True
         )
         boot.oldest = fetch.reply["oldest"] * SECTOR_BYTES
         return True
@@ -296,6 +296,7 @@ class LogReceiver:
             lambda offset, data: boot.log.add(file.start + offset, data, file.recording_id),
             file=file.name,
             brief=self._live_hole,
+            reuse=True,
         )
         if fetch.exhausted:
             asked = [(file.start + start, file.start + stop) for start, stop in fetch.asked]

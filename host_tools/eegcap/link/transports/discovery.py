@@ -14,10 +14,15 @@ from eegcap.errors import require_range
 from eegcap.link import keys
 from eegcap.link.errors import LinkError
 from eegcap.link.transports import virtual
-from eegcap.link.transports.virtual.addresses import running_addresses
+from eegcap.link.transports.virtual.addresses import (
+    format_address,
+    parse_address,
+    running_addresses,
+)
 from eegcap_fw import protocol
 
 SCAN_SECONDS = 3.0
+_LOOK_SECONDS = 0.25
 _NO_ADAPTER = (
     "there is no working Bluetooth adapter: plug one in and start the Bluetooth service, "
     "or try a virtual cap with `eegcap sim serve`"
@@ -50,53 +55,66 @@ async def scan(*, seconds: float = SCAN_SECONDS) -> list[FoundCap]:
     return sorted((cap for _, cap in seen.values()), key=lambda cap: (cap.name, cap.address))
 
 
-async def find(wanted: str | None, timeout: float) -> BLEDevice | str:
-    """What to give BleakClient for a name or an address, or for the only cap in reach."""
-    if wanted and virtual.names_one(wanted):
-        return wanted
+async def find(
+    wanted: str | None, timeout: float, held: Callable[[], dict[str, str]] = dict
+) -> BLEDevice | str:
+    """What to give BleakClient for a name or an address, or for the only cap in reach.
 
-    def matches() -> list[tuple[BLEDevice, FoundCap]]:
-        return [
-            (device, cap)
-            for device, cap in seen.values()
-            if not wanted or wanted.casefold() in (cap.name.casefold(), cap.address.casefold())
-        ]
+    `held` gives the names, by address, of caps that don't advertise since a program here has them.
+    """
+    if wanted and virtual.names_one(wanted):
+        return format_address(parse_address(wanted))
+    seen: _Seen = {}
+
+    def in_reach() -> dict[str, str]:
+        return held() | {address: cap.name for address, (_, cap) in seen.items()}
+
+    def matches() -> dict[str, str]:
+        return {
+            address: name
+            for address, name in in_reach().items()
+            if not wanted or wanted.casefold() in (name.casefold(), address.casefold())
+        }
 
     changed = asyncio.Event()
-    async with _scanning(changed.set) as seen:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout):
-                if not wanted:
-                    await asyncio.sleep(SCAN_SECONDS)  # long enough for a second cap to show
-                while not matches():
-                    changed.clear()
-                    await changed.wait()
+    if not (wanted and matches()):
+        async with _scanning(changed.set, needed=not held()) as seen:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout):
+                    if not wanted:
+                        await asyncio.sleep(SCAN_SECONDS)  # long enough for a second cap to show
+                    while not matches():
+                        changed.clear()
+                        with suppress(TimeoutError):
+                            async with asyncio.timeout(_LOOK_SECONDS):
+                                await changed.wait()
     found = matches()
     if len(found) > 1:
-        listed = ", ".join(sorted(f"{cap.name} ({cap.address})" for _, cap in found))
+        listed = ", ".join(sorted(f"{name} ({address})" for address, name in found.items()))
         raise LinkError(f"{len(found)} caps are in reach, {listed}: choose one with --cap")
     if not found:
-        others = ", ".join(sorted(cap.name or cap.address for _, cap in seen.values()))
+        others = ", ".join(sorted(name or address for address, name in in_reach().items()))
         raise not_in_reach(wanted, others)
-    return found[0][0]
+    [address] = found
+    return seen[address][0] if address in seen else address
 
 
 def not_in_reach(wanted: str | None, others: str = "") -> LinkError:
     if wanted and virtual.names_one(wanted):
         return LinkError(
             f"no cap answers at {wanted}: check that `eegcap sim serve` is running and prints "
-            "this address, close any other program that is connected to it, "
+            "this address, close any other user's program that is connected to it, "
             "and after using its REPL run `mpremote connect PATH reset`"
         )
     cause = f"{wanted} is not in reach" if wanted else "no cap is in reach"
     return LinkError(
         f"{cause}{f' (only {others})' if others else ''}: switch it on, bring it within a few "
-        "metres, and close any other program that is connected to it"
+        "metres, and disconnect any other computer, phone or user from it"
     )
 
 
 @asynccontextmanager
-async def _scanning(on_change: Callable[[], None]) -> AsyncIterator[_Seen]:
+async def _scanning(on_change: Callable[[], None], needed: bool = True) -> AsyncIterator[_Seen]:
     seen: _Seen = {}
     known = set(keys.key_names())
 
@@ -116,7 +134,7 @@ async def _scanning(on_change: Callable[[], None]) -> AsyncIterator[_Seen]:
         try:
             await scanners.enter_async_context(BleakScanner(on_advertisement, services))
         except (BleakError, OSError) as error:  # OSError: Linux without D-Bus
-            if not served:
+            if needed and not served:
                 unavailable = error if isinstance(error, BleakBluetoothNotAvailableError) else None
                 reason = unavailable.reason.name if unavailable else ""
                 raise LinkError(_ADAPTER_FAULTS.get(reason, _NO_ADAPTER)) from error

@@ -1,0 +1,1 @@
+"""One connection to a cap for many programs: on this computer, and through an MQTT broker."""
