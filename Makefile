@@ -18,21 +18,21 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
-# Both parts run, even if the first misses a bound.
+# Every part runs, even if one misses a bound.
 bench: $(INSTALLED)
 	@for part in firmware host; do \
 	    $(BIN)/python tests/benchmarks/$$part.py $(if $(FILE),"$(FILE)") || failed=1; \
-	done; test -z "$$failed"
+	done; $(BIN)/python tests/benchmarks/broker.py && test -z "$$failed"
 
 soak: $(INSTALLED)
-	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py $(ARGS)
+	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py tests/link/test_timing.py $(ARGS)
 
 lint: $(INSTALLED) $(STUBS)/installed lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --cache-dir .cache/imports
 	$(MYPY)/host
-	$(MYPY)/windows --platform win32 --exclude host_tools/eegcap/sim/  # which needs WSL there
+	$(MYPY)/windows --platform win32
 	for port in esp32 rp2; do \
 	    MYPYPATH=$(STUBS)/$$port:$(DEVICE_PATH) $(MYPY)/$$port --custom-typeshed-dir $(STUBS)/$$port \
 	    --config-file firmware/typings/micropython.ini -m main -m eegcap_fw.ports.$$port -p ads1299 \

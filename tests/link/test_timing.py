@@ -1,6 +1,7 @@
 """Delay, throughput and markers, in modelled time. `pytest -s` prints the figures."""
 
 import asyncio
+import os
 import random
 from datetime import timedelta
 
@@ -90,11 +91,11 @@ async def test_a_pull_costs_the_running_recording_nothing(board, tmp_path):
 
 
 @virtual_time
-async def test_1000_markers_land_on_time_after_10_minutes_with_a_fast_chip(tmp_path):
+async def test_1000_markers_land_on_time_after_minutes_with_a_fast_chip(tmp_path):
     card, chance = tmp_path / "card.img", random.Random(1)
     async with connected(card=card, clock_error=0.005, repeat=True) as (sim, cap):
         zero, period = await true_clock(sim)
-        await asyncio.sleep(600)
+        await asyncio.sleep(600 if os.environ.get("EEGCAP_SOAK") else 130)
         saving = asyncio.create_task(cap.record(tmp_path / "a.eeg", stop=(stop := asyncio.Event())))
         await asyncio.sleep(1)
         truth, marks = [], []

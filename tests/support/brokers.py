@@ -1,7 +1,6 @@
 """Debian's mosquitto, started for one test, and a stand-in for it that keeps modelled time."""
 
 import asyncio
-import getpass
 import socket
 import subprocess
 import time
@@ -18,6 +17,17 @@ def free_port():
         return server.getsockname()[1]
 
 
+def make_certificate(folder):
+    """Writes broker.crt for 127.0.0.1, and returns the settings that use it."""
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=lab "
+        "-addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.crt"
+    )
+    command = [need_tool("openssl"), *request.split()]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return [f"certfile {folder}/broker.crt", f"keyfile {folder}/broker.key"]
+
+
 class Mosquitto:
     """It listens on loopback, or on `host` in a namespace that the `prefix` command enters."""
 
@@ -25,8 +35,9 @@ class Mosquitto:
         self.port = free_port()
         self.url = f"mqtt://{host}:{self.port}"
         self._log, config = folder / "mosquitto.log", folder / "mosquitto.conf"
+        # As root it would otherwise become a user who can't read the folder.
         lines = [
-            f"user {getpass.getuser()}",
+            "user root",
             "set_tcp_nodelay true",
             f"listener {self.port} {host}",
         ]

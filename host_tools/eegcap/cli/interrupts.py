@@ -1,9 +1,16 @@
 """Ending a long command in order on Ctrl-C, `kill` or a closed terminal."""
 
+import functools
 import signal
+import sys
+import time
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+
+_CONSOLE_GOES = (2, 5, 6)  # Windows's events: closed, logged off, shut down
+_CONSOLE_GRACE_SECONDS = 5
+_HURRY_SECONDS = 1.5
 
 
 def exit_on_signals() -> None:
@@ -13,7 +20,7 @@ def exit_on_signals() -> None:
         signal.signal(number, signal.SIG_DFL)
         raise SystemExit(128 + number)
 
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), leave)
 
@@ -28,6 +35,32 @@ def interrupt_on_signals() -> None:
     signal.signal(signal.SIGTERM, interrupt)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, interrupt)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, interrupt)
+        _watch_console()
+
+
+def on_console_event(event: int) -> bool:
+    """Windows calls this in a thread, and ends the program once it returns, or after 5 s."""
+    if event not in _CONSOLE_GOES:
+        return False
+    signal.raise_signal(signal.SIGINT)
+    time.sleep(_HURRY_SECONDS)
+    signal.raise_signal(signal.SIGINT)  # no time is left to fetch, only to finish the file
+    time.sleep(_CONSOLE_GRACE_SECONDS - _HURRY_SECONDS)
+    return True
+
+
+@functools.cache  # which also keeps the callback alive
+def _watch_console() -> object:
+    """Closing a console sends Python no signal."""
+    import ctypes
+
+    callback = None
+    if sys.platform == "win32":
+        callback = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_console_event)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(callback, True)
+    return callback
 
 
 def until_interrupted(session: Coroutine[Any, Any, None]) -> None:

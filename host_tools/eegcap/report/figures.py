@@ -10,11 +10,11 @@ from matplotlib.ticker import NullFormatter
 
 from eegcap.report import words
 from eegcap.report.findings import Findings
+from eegcap.report.overview import Timeline, time_axis
 from eegcap.report.page import COLOURS, MISSING_COLOUR, Picture, is_narrow, label, picture
 from eegcap.report.quality import ALPHA_HZ, State
 from eegcap.report.roles import site
 from eegcap.report.survey import HIGHEST_HZ
-from eegcap.report.timeline import Timeline, time_axis
 from eegcap.report.traces import Traces
 from eegcap.spectrum import Floats, band_powers
 

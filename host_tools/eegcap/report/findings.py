@@ -157,7 +157,7 @@ class Findings:
     def _heart_rate(self, row: int | None) -> dict[str, Any]:
         survey, bpm, cells = self.survey, None, 0
         if row is not None and row in survey.beats:
-            cells = np.count_nonzero(survey.levels.states[row] <= State.NOISY)
+            cells = int(np.count_nonzero(survey.levels.states[row] <= State.NOISY))
             bpm = heart.mean_rate(survey.beats[row], cells * survey.grid.cell_seconds)
         return {"heart_rate_bpm": bpm, "heart_rate_unsure": bpm is None and cells > 0}
 

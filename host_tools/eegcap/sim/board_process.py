@@ -1,22 +1,28 @@
 """One run of the board's interpreter, from reset to its end, kept in step with the loop's clock."""
 
 import asyncio
-import fcntl
 import json
 import signal
 import socket
 import struct
 import subprocess
-import termios
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from eegcap.errors import EegcapError
 from eegcap.sim.device import lockstep
+from eegcap.sim.interpreter import NEEDS_POSIX
 from eegcap.sim.radio.peripheral import Peripheral, Record
 from eegcap.sim.usb_port import UsbPort
 from eegcap.sim.virtual_time import VirtualTimeLoop
+
+if sys.platform == "win32":
+    raise EegcapError(NEEDS_POSIX)
+
+import fcntl
+import termios
 
 # Code that never touches the hardware never meets us either, and only a signal can stop it.
 _SIGNAL_AFTER_SECONDS = 2.0

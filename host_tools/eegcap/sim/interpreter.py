@@ -12,6 +12,8 @@ from pathlib import Path
 
 from eegcap.errors import EegcapError
 
+NEEDS_POSIX = "the virtual cap doesn't run on Windows itself: use it in WSL"
+
 _BUNDLE = "eegcap_micropython"  # conda-forge's build, which hatch_build.py puts in the wheel
 _OLDEST = (1, 27)
 _ANSWER_SECONDS = 30

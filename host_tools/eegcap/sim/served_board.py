@@ -3,6 +3,7 @@
 import asyncio
 import json
 import signal
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,14 @@ from typing import Any
 from eegcap.errors import EegcapError
 from eegcap.sim.board_process import BoardProcess
 from eegcap.sim.device import lockstep
+from eegcap.sim.interpreter import NEEDS_POSIX
 from eegcap.sim.radio.air import Air
 from eegcap.sim.radio.peripheral import Peripheral
 from eegcap.sim.setup import Config, after_restart, command
 from eegcap.sim.usb_port import PlainUsbPort, UsbPort
+
+if sys.platform == "win32":
+    raise EegcapError(NEEDS_POSIX)
 
 _CLOSING_SECONDS = 10
 _LOOK_SECONDS = 0.05

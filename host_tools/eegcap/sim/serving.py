@@ -1,8 +1,8 @@
 """A virtual cap with a radio and a USB port, for as long as someone wants it."""
 
 import asyncio
-import fcntl
 import json
+import sys
 import tempfile
 import threading
 from collections.abc import AsyncIterator, Coroutine, Iterator, Mapping
@@ -16,9 +16,15 @@ from eegcap.link import keys
 from eegcap.link.transports.virtual.addresses import format_address, listed_as_running
 from eegcap.sim.device import lockstep
 from eegcap.sim.faults import Fault
+from eegcap.sim.interpreter import NEEDS_POSIX
 from eegcap.sim.radio.air import Air
 from eegcap.sim.served_board import ServedBoard
 from eegcap.sim.setup import Setup, check_chip_options, prepare
+
+if sys.platform == "win32":
+    raise EegcapError(NEEDS_POSIX)
+
+import fcntl
 
 Result = TypeVar("Result")
 

@@ -7,10 +7,18 @@ does and the unix port's doesn't: turn Ctrl-C into an interrupt, and newlines in
 import asyncio
 import os
 import re
-import termios
-import tty
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+
+from eegcap.errors import EegcapError
+from eegcap.sim.interpreter import NEEDS_POSIX
+
+if sys.platform == "win32":
+    raise EegcapError(NEEDS_POSIX)
+
+import termios
+import tty
 
 _CTRL_A = b"\x01"
 _CTRL_C = b"\x03"

@@ -30,11 +30,24 @@ def import_paho() -> ModuleType:
     return import_extra("paho.mqtt.client", "mqtt")
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho leaves it open
+            raise
+
+
 def tls_context(url: BrokerUrl) -> ssl.SSLContext | None:
+    if not url.tls:
+        return None
     try:
         if url.ca_file == "":
             raise FileNotFoundError
-        return ssl.create_default_context(cafile=url.ca_file) if url.tls else None
+        context = ssl.create_default_context(cafile=url.ca_file)
+        context.sslsocket_class = _TlsSocket
+        return context
     except (OSError, ValueError) as error:
         raise EegcapError(
             f"ca={url.ca_file} is no certificate that can be read: name the PEM file of the "

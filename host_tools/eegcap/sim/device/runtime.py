@@ -90,7 +90,7 @@ class _Poll:
     """`ipoll` waits in virtual time. `poll` stays real, for mpremote's talk with the computer."""
 
     def __init__(self) -> None:
-        self._real = real_select.poll()
+        self._real = real_select.poll()  # type: ignore[attr-defined]
 
     def __getattr__(self, name: str) -> "Any":
         return getattr(self._real, name)
@@ -106,8 +106,8 @@ class _Poll:
 
 
 class _Select:
-    POLLIN = real_select.POLLIN
-    POLLOUT = real_select.POLLOUT
+    POLLIN = real_select.POLLIN  # type: ignore[attr-defined]
+    POLLOUT = real_select.POLLOUT  # type: ignore[attr-defined]
     poll = _Poll
 
 
