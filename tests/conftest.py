@@ -15,6 +15,8 @@ pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+collect_ignore = ["board"]  # it needs Node and an image: see `make test-board`
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -32,6 +32,11 @@ class Measured:
         return self._worst("peak_stack_bytes")
 
     @property
+    def worst_stack(self):
+        """If the deepest interrupt had landed in the deepest call."""
+        return self._worst("worst_stack_bytes")
+
+    @property
     def load(self):
         """The share of the time awake, from the first conversion to the last."""
         return self._worst("cpu_load")

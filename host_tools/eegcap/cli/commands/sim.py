@@ -24,7 +24,7 @@ _ENDINGS = {
     "watchdog": "the watchdog reset the board",
     "crash": "the firmware gave up",
 }
-_FIGURES = ("peak_heap_bytes", "heap_bytes", "peak_stack_bytes", "stack_bytes", "cpu_load")
+_FIGURES = ("peak_heap_bytes", "heap_bytes", "peak_stack_bytes", "worst_stack_bytes", "stack_bytes", "cpu_load")
 
 
 @group.command()
@@ -68,7 +68,8 @@ def _sentence(figures: Mapping[str, Any]) -> str:
     load = "" if figures["cpu_load"] is None else f", CPU load {figures['cpu_load']:.1%}"
     return (
         f"Peak heap {figures['peak_heap_bytes']:,} of {figures['heap_bytes']:,} B, "
-        f"peak stack {figures['peak_stack_bytes']:,} of {figures['stack_bytes']:,} B{load}."
+        f"peak stack {figures['peak_stack_bytes']:,} of {figures['stack_bytes']:,} B "
+        f"({figures['worst_stack_bytes']:,} at worst){load}."
     )
 
 

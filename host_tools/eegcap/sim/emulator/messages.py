@@ -7,7 +7,8 @@ at which they next want a word. Each batch is a header, then records. Times are 
 import struct
 from enum import IntEnum, auto
 
-FROM_PROCESSOR = struct.Struct("<IddIII")  # size, time, time asleep, peak stack, peak heap, heap
+# Size, time, time asleep, peak stack, worst stack, peak heap, heap.
+FROM_PROCESSOR = struct.Struct("<IddIIII")
 FROM_MODELS = struct.Struct("<Id")  # size, when they are next due
 RECORD = struct.Struct("<BidI")  # kind, a number, a time, the size of the payload that follows
 

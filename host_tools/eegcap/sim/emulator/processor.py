@@ -22,7 +22,7 @@ class Processor:
         self.listeners: dict[int, Listener] = {Kind.MEET: lambda *_: None}
         self.before_answering: Callable[[], None] = lambda: None
         self.asleep_ns = 0.0
-        self.peak_stack = self.peak_heap = self.heap = 0  # bytes
+        self.peak_stack = self.worst_stack = self.peak_heap = self.heap = 0  # bytes
         self.peak_stack_ns = 0  # by when it had been reached
         self._clock = clock
         self._incoming: deque[tuple[int, int, float, bytes]] = deque()
@@ -64,7 +64,8 @@ class Processor:
         batch = self._read()
         while len(batch) < 4 or len(batch) < int.from_bytes(batch[:4], "little"):
             batch += self._read()
-        _, now, self.asleep_ns, stack, self.peak_heap, self.heap = FROM_PROCESSOR.unpack_from(batch)
+        _, now, self.asleep_ns, stack, *sizes = FROM_PROCESSOR.unpack_from(batch)
+        self.worst_stack, self.peak_heap, self.heap = sizes
         if stack > self.peak_stack:
             self.peak_stack, self.peak_stack_ns = stack, int(now)
         at = FROM_PROCESSOR.size

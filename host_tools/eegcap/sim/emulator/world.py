@@ -154,6 +154,7 @@ class EmulatedWorld(World):
             "peak_heap_bytes": processor.peak_heap,
             "stack_bytes": _STACK_LIMIT,
             "peak_stack_bytes": processor.peak_stack,
+            "worst_stack_bytes": processor.worst_stack,
             "peak_stack_ns": processor.peak_stack_ns,
             "cpu_load": load,
             "leaked_bytes": self.bridge.leaked_bytes,

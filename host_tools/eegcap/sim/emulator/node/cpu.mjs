@@ -1,6 +1,7 @@
 // Runs the RP2040's first core against its clock, and makes up for what rp2040js lets pass.
 
 import * as at from "./memory.mjs";
+import { Stack } from "./stack.mjs";
 import { Translations } from "./translations.mjs";
 
 /** @typedef {import("rp2040js").RP2040} RP2040 */
@@ -39,16 +40,11 @@ export class Cpu {
     this.#codeEnd = at.FLASH + imageBytes;
     this.memory = new at.Memory(mcu);
     this.#translations = new Translations(this.memory, mcu.core, (pc) => this.#stopsAt(pc));
-    this.memory.words[at.LOWEST_SP_AT >> 2] = at.RAM + at.RAM_BYTES;
+    this.stack = new Stack(this.memory);
     this.#cycleNs = 1e9 / mcu.clkSys;
     mcu.addClockListener((hertz) => (this.#cycleNs = 1e9 / hertz));
     this.#watchBus();
     this.#watchEvents();
-  }
-
-  /** Bytes, with interrupts included. The stack starts at the end of RAM. */
-  get peakStack() {
-    return at.RAM + at.RAM_BYTES - this.memory.words[at.LOWEST_SP_AT >> 2];
   }
 
   /** @param {number} cycles */
@@ -111,7 +107,6 @@ export class Cpu {
 
   #interpret() {
     const { core } = this.#mcu;
-    const { words } = this.memory;
     if (core.interruptsUpdated) return; // the next step takes it first
     const pc = core.PC;
     this.hooks.get(pc)?.();
@@ -119,7 +114,7 @@ export class Cpu {
     this.spend(core.executeInstruction());
     this.#asleep = core.waiting;
     core.waiting = false; // or rp2040js would take an interrupt that is masked
-    if (words[at.SP] < words[at.LOWEST_SP_AT >> 2]) words[at.LOWEST_SP_AT >> 2] = words[at.SP];
+    this.stack.note();
   }
 
   /** @param {number} address */
@@ -172,8 +167,16 @@ export class Cpu {
     const mcu = this.#mcu;
     const { core } = mcu;
     const [enter, leave] = [core.exceptionEntry.bind(core), core.exceptionReturn.bind(core)];
-    core.exceptionEntry = (number) => (this.spend(ENTRY_CYCLES), enter(number));
-    core.exceptionReturn = (code) => (this.spend(RETURN_CYCLES), leave(code));
+    core.exceptionEntry = (number) => {
+      this.spend(ENTRY_CYCLES);
+      this.stack.enter(number, this.#clock.nanos);
+      enter(number);
+    };
+    core.exceptionReturn = (code) => {
+      this.spend(RETURN_CYCLES);
+      leave(code);
+      this.stack.leave();
+    };
     mcu.onBreak = () => this.#halt("a breakpoint or panic");
     mcu.logger = {
       debug() {},

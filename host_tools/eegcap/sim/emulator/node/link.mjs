@@ -2,13 +2,13 @@
 
 import { readSync, writeSync } from "node:fs";
 
-const HEADER_BYTES = 32;
+const HEADER_BYTES = 36;
 const RECORD_BYTES = 17;
 const BUFFER_BYTES = 1 << 18;
 const NOTHING = new Uint8Array();
 
 /** @typedef {(number: number, ns: number, payload: Uint8Array) => void} Listener */
-/** @typedef {{asleepNs: number, peakStack: number, peakHeap: number, heap: number}} Figures */
+/** @typedef {{asleepNs: number, sizes: number[]}} Figures */
 
 export class Link {
   /** What the models gave for the latest call. */
@@ -65,13 +65,11 @@ export class Link {
   }
 
   #exchange() {
-    const { asleepNs, peakStack, peakHeap, heap } = this.#figures();
+    const { asleepNs, sizes } = this.#figures();
     this.#writer.setUint32(0, this.#filled, true);
     this.#writer.setFloat64(4, this.#clock.nanos, true);
     this.#writer.setFloat64(12, asleepNs, true);
-    this.#writer.setUint32(20, peakStack, true);
-    this.#writer.setUint32(24, peakHeap, true);
-    this.#writer.setUint32(28, heap, true);
+    sizes.forEach((size, place) => this.#writer.setUint32(20 + 4 * place, size, true));
     for (let sent = 0; sent < this.#filled;) {
       sent += writeSync(1, this.#outgoing, sent, this.#filled - sent);
     }

@@ -46,7 +46,7 @@ const heap = new Heap(core, cpu.memory, options.heap);
 let peakHeap = 0;
 let inRadioHandler = false;
 const link = new Link(kinds, clock, () => {
-  return { asleepNs: cpu.asleepNs, peakStack: cpu.peakStack, peakHeap, heap: heap.bytes };
+  return { asleepNs: cpu.asleepNs, sizes: [cpu.stack.peak, cpu.stack.worst, peakHeap, heap.bytes] };
 });
 
 function weighHeapOften() {
