@@ -10,13 +10,16 @@ DEVICE_PATH := lib:firmware:firmware/typings
 NODE_TOOLS := node_modules/.package-lock.json
 SCRIPTS := "host_tools/**/*.{js,mjs}"
 
-.PHONY: demo test lint lint-js bench soak flash repl
+.PHONY: demo test test-board lint lint-js bench soak flash repl
 
 demo: $(INSTALLED)
 	$(BIN)/eegcap demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+test-board: $(INSTALLED)
+	$(BIN)/pytest -n auto --dist worksteal tests/board --ignore tests/board/test_soak.py $(ARGS)
 
 # Every part runs, even if one misses a bound.
 bench: $(INSTALLED)
@@ -25,7 +28,8 @@ bench: $(INSTALLED)
 	done; $(BIN)/python tests/benchmarks/broker.py && test -z "$$failed"
 
 soak: $(INSTALLED)
-	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py tests/link/test_timing.py $(ARGS)
+	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py \
+	    tests/link/test_timing.py tests/board/test_soak.py $(ARGS)
 
 lint: $(INSTALLED) $(STUBS)/installed lint-js
 	$(BIN)/ruff check .

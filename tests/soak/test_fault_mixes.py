@@ -8,46 +8,8 @@ import pytest
 import eegcap
 from eegcap import boards, sim
 from support.caps import connected, virtual_time
-from support.virtual_cap import assert_promise_kept, eeg
-
-SECONDS = 24
-# The shortest and longest of each. A chip that halts for under four periods is a stated limit.
-DURATIONS = {
-    "card-stall": (0.01, 9),
-    "card-out": (0.01, 9),
-    "card-full": (1, 9),
-    "card-reject": (0.01, 4),
-    "card-noise": (0.1, 6),
-    "cpu-stall": (0.001, 1.5),
-    "radio-out": (0.05, 9),
-    "chip-reset": (0, 0),
-    "chip-halt": (0.02, 3),
-    "battery-low": (0.5, 3),
-    "exception": (0, 0),
-}
-
-
-def mix(board, seed):
-    """A setup with three to eight faults, which may overlap."""
-    dice = random.Random(f"{board} {seed}")
-    rate, channels = 250, 8
-    if boards.load_board(board).MAX_RATE > 250:
-        rate, channels = dice.choice([(250, 8), (250, 8), (250, 16), (500, 8), (1000, 8)])
-    faults = []
-    for kind in dice.choices(list(DURATIONS), k=dice.randint(3, 8)):
-        shortest, longest = DURATIONS[kind]
-        duration = shortest + (longest - shortest) * dice.random() ** 2
-        faults.append(sim.Fault(kind, round(dice.uniform(2, SECONDS - 4), 4), round(duration, 4)))
-    if dice.random() < 0.2:
-        faults.append(sim.Fault(dice.choice(["power-cut", "ctrl-c"]), dice.uniform(12, SECONDS)))
-    return {
-        "board": board,
-        "input": eeg(SECONDS, rate, channels, seed),
-        "rate": rate,
-        "faults": faults,
-        "clock_error": dice.uniform(-0.005, 0.005),
-        "seed": seed,
-    }
+from support.fault_mixes import DURATIONS, SECONDS, mix
+from support.virtual_cap import assert_promise_kept
 
 
 @pytest.mark.parametrize("board", boards.board_names())

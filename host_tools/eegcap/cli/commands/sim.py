@@ -24,7 +24,14 @@ _ENDINGS = {
     "watchdog": "the watchdog reset the board",
     "crash": "the firmware gave up",
 }
-_FIGURES = ("peak_heap_bytes", "heap_bytes", "peak_stack_bytes", "worst_stack_bytes", "stack_bytes", "cpu_load")
+_FIGURES = (
+    "peak_heap_bytes",
+    "heap_bytes",
+    "peak_stack_bytes",
+    "worst_stack_bytes",
+    "stack_bytes",
+    "cpu_load",
+)
 
 
 @group.command()

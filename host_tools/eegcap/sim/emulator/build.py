@@ -59,7 +59,7 @@ def built_image(progress: Progress = no_progress) -> Path:
 
 
 def _check_tools() -> str:
-    mirror = shutil.which("apt-get") and debian.find_mirror()
+    mirror = debian.find_mirror()
     if not mirror:
         raise EegcapError(
             "the emulated board's image is built from Debian's packages, and this is not Debian: "

@@ -2,6 +2,7 @@
 
 import getpass
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,8 @@ KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
 def find_mirror() -> str | None:
     """The one that this computer's own apt uses."""
+    if not shutil.which("apt-get"):
+        return None
     command = ["apt-get", "update", "--print-uris"]
     listed = subprocess.run(command, capture_output=True, text=True).stdout
     found = re.search(r"^'(\S+/debian|mirror\+file:\S+/debian\.list)/dists/", listed, re.MULTILINE)

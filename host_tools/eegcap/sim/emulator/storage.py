@@ -11,7 +11,7 @@ from eegcap.extras import import_extra
 
 _BLOCK_BYTES = 4096
 _PAGE_BYTES = 256
-_DISK_VERSION = 0x20000  # which every MicroPython reads
+_DISK_VERSION = 0x20000  # which every MicroPython reads, and may raise as it writes
 
 
 class Storage:
@@ -47,7 +47,7 @@ class Storage:
                     (self._folder / name).write_bytes(data)
             self._entries = entries
 
-    def _open(self, content: bytearray) -> Any:
+    def _open(self, content: bytearray, **options: int) -> Any:
         context = self._littlefs.UserContext(0)
         context.buffer = content
         return self._littlefs.LittleFS(
@@ -56,11 +56,11 @@ class Storage:
             block_size=_BLOCK_BYTES,
             block_count=len(content) // _BLOCK_BYTES,
             prog_size=_PAGE_BYTES,
-            disk_version=_DISK_VERSION,
+            **options,
         )
 
     def _format(self) -> None:
-        files = self._open(self.content)
+        files = self._open(self.content, disk_version=_DISK_VERSION)
         files.format()
         files.mount()
         for name, data in self._entries.items():
