@@ -12,6 +12,7 @@ from eegcap.errors import EegcapError
 from eegcap.sim.board_process import BoardProcess
 from eegcap.sim.device import lockstep
 from eegcap.sim.interpreter import NEEDS_POSIX
+from eegcap.sim.emulator.preparing import check_fault
 from eegcap.sim.radio.air import Air
 from eegcap.sim.radio.peripheral import Peripheral
 from eegcap.sim.setup import Config, after_restart, command
@@ -47,6 +48,8 @@ class ServedBoard:
         await asyncio.shield(self._life)
 
     def inject(self, kind: str, argument: Any) -> None:
+        if emulator := self._config["emulator"]:
+            check_fault(kind, emulator["node"]["symbols"])
         if kind == "power-cut":
             self._off_ns = [argument]
         self._process.send(lockstep.FAULT, json.dumps([kind, argument]).encode())
