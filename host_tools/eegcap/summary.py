@@ -1,6 +1,7 @@
 """What `eegcap info` tells of a recording, as data and as lines of text."""
 
-from collections import Counter
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
@@ -66,11 +67,7 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
     lost = sum(count for _, count in recording.gaps)
     if held := (recording.samples - lost) * len(recording.channels):
         size += f", {8 * recording.size_bytes / held:.1f} bits a sample"
-    gaps = [
-        f"{first / recording.rate:.3f} to {(first + count) / recording.rate:.3f} s: "
-        f"{count:,} from sample {first:,}"
-        for first, count in recording.gaps
-    ]
+    gaps = list(_gaps(recording))
     others = [each for each in recording.events if each.kind != "marker"]
     routine = Counter(e.kind for e in others if e.kind in _ROUTINE_KINDS and not everything)
     events = [
@@ -151,6 +148,20 @@ def _event(recording: Recording, event: Event) -> dict[str, Any]:
         "text": event.text,
         "duration": int(event.duration),
     }
+
+
+def _gaps(recording: Recording) -> Iterator[str]:
+    """Losses that touch are one gap, which may so have several causes."""
+    firsts = [first for first, _ in recording.gaps]
+    causes: defaultdict[int, dict[str, None]] = defaultdict(dict)
+    for first, _, cause in recording.metadata.get("gap_causes", ()):
+        causes[bisect_right(firsts, first) - 1][cause] = None
+    for index, (first, count) in enumerate(recording.gaps):
+        why = f" ({'; '.join(causes[index])})" if index in causes else ""
+        yield (
+            f"{first / recording.rate:.3f} to {(first + count) / recording.rate:.3f} s: "
+            f"{count:,} from sample {first:,}{why}"
+        )
 
 
 def _channels(channels: Iterable[Channel]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """A recording in several files: read whole, with parts absent, cut, dated and joined."""
 
 import json
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -119,8 +120,7 @@ def test_a_slow_or_absent_card_is_not_called_damaged(tmp_path, fault):
     sim.run(sim.Setup(card=tmp_path / "card.img", input=generated_eeg(60), faults=[fault]))
     text = run("info", tmp_path / "card.img").stdout
     assert "too slow or out, so the cap could not store" in text and "damaged" not in text
-    causes = eegcap.read(tmp_path / "card.img").metadata["gap_causes"]
-    assert {cause for *_, cause in causes} == {"the card was too slow or out"}
+    assert re.findall(r"from sample [\d,]+ \((.*)\)", text) == ["the card was too slow or out"]
 
 
 @pytest.mark.parametrize(

@@ -226,8 +226,9 @@ def _write(recording: "Recording", out: Path, save: "Callable[..., Written]") ->
         written = save(recording, progress=progress)
     for each in written.notes:
         note(f"note: {each}")
-    if recording.metadata.get("ended") is False and file_number(recording.metadata["files"][-1]):
-        note(f"note: The end of {recording.name} is {NO_END}.")
+    last = (recording.metadata.get("files") or [""])[-1]
+    if recording.metadata.get("ended") is False and file_number(last):
+        note(f"note: The recording's end, in {last}, is {NO_END}.")
     lost = sum(count for _, count in recording.gaps)
     print(
         printable(
