@@ -96,6 +96,7 @@ def test_guests_only_watch_until_the_owner_grants_control(tmp_path):
             for op in [
                 "start",
                 "stop",
+                "others",
                 "mark",
                 "configure",
                 "subjects",

@@ -153,7 +153,11 @@ def test_two_caps_share_the_page_and_keep_their_own_settings(in_browser, tmp_pat
             )
             await expect(page.locator("#head title").first).to_contain_text("kΩ")
             await expect(page.locator("#head title").nth(2)).to_contain_text("input: test")
-            await page.click("#stop")
+            async with link.connect(boards[1].address) as other, other.stream() as stream:
+                await anext(aiter(stream))
+                async with page.expect_event("dialog") as asked:
+                    await page.click("#stop")
+                assert (await asked.value).message.startswith("This ends the recording for ")
             await expect(page.get_by_text("■ Stopped")).to_have_count(2)
 
     in_browser(check)

@@ -27,6 +27,7 @@ from eegcap.view.viewer import Viewer
 _MOST_PENDING = 256
 _MOST_LISTED = 300
 _STATE_SECONDS = 0.2
+_OTHERS_SECONDS = 3
 
 
 class Page:
@@ -45,6 +46,7 @@ class Page:
         self._controlling: dict[str, Callable[[Json], Awaitable[Any]]] = {
             "start": self._start,
             "stop": self._stop,
+            "others": self._others,
             "mark": self._mark,
             "configure": self._configure,
             "subjects": self._subjects,
@@ -159,6 +161,17 @@ class Page:
 
     async def _stop(self, message: Json) -> None:
         await self._on_caps(message, lambda track: track.stop())
+
+    async def _others(self, message: Json) -> list[str]:
+        """The other programs that a stop or a change of settings would interrupt."""
+
+        async def of(track: LiveTrack) -> list[str]:
+            with suppress(TimeoutError):  # a cap that is away must not hold up stopping the rest
+                return await asyncio.wait_for(track.cap.others(), _OTHERS_SECONDS)
+            return []
+
+        programs = await self._on_caps(message, of)
+        return sorted({name for names in programs for name in names})
 
     async def _mark(self, message: Json) -> list[int]:
         text, now = field(message, "text", str), self._loop.time()

@@ -1,7 +1,7 @@
 // A cap's settings and registers. Only what the user has changed is sent.
 
-import { on, request } from "./connection.js";
-import { dialog, onSubmit } from "./dialogs.js";
+import { on } from "./connection.js";
+import { configure, dialog, onSubmit } from "./dialogs.js";
 import { byId, element, setChoices, toast } from "./shared/dom.js";
 import { state } from "./state.js";
 
@@ -154,7 +154,7 @@ onSubmit("settings-form", async () => {
       changes: { ...changes, ...registers },
       line: byId("settings-line").value,
     };
-    const [config] = await request("configure", content);
+    const config = await configure(content);
     if (config) show(config);
     toast("✓ Settings applied");
   } finally {

@@ -1,9 +1,10 @@
 // The header: each cap's link, battery and card, or a recording's summary; start and stop.
 
 import { on, request } from "./connection.js";
-import { attempt } from "./dialogs.js";
+import { attempt, interruption } from "./dialogs.js";
 import { byId, element, toast } from "./shared/dom.js";
 import { bytes, clock, counted } from "./shared/format.js";
+import { LOW_BATTERY_VOLTS, LOW_CARD_BYTES } from "./shared/limits.js";
 import { state } from "./state.js";
 
 const LINKS = {
@@ -11,8 +12,6 @@ const LINKS = {
   weak: ["! Link silent", "fair"],
   down: ["✕ Link lost, retrying", "bad"],
 };
-const LOW_BATTERY_VOLTS = 3.5;
-const LOW_CARD_BYTES = 100e6;
 
 const chip = (text, grade = "") => element("span", { className: `chip ${grade}` }, text);
 const warn = (text, low) => (low ? chip(`! ${text}`, "fair") : chip(text));
@@ -88,7 +87,10 @@ async function press(op, done) {
 }
 
 byId("start").onclick = () => press("start", "Recording started");
-byId("stop").onclick = () => confirm("Stop recording?") && press("stop", "Recording stopped");
+byId("stop").onclick = () =>
+  attempt(async () => {
+    if (confirm(`${await interruption()}Stop recording?`)) await press("stop", "Recording stopped");
+  });
 on("caps", show);
 on("tracks", show);
 on("tracks", () => (byId("loading").hidden = true));

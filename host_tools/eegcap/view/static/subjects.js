@@ -1,7 +1,7 @@
 // The subjects of the BIDS dataset, their recordings, and which of them wears the cap.
 
 import { on, request } from "./connection.js";
-import { attempt, dialog, onSubmit } from "./dialogs.js";
+import { attempt, configure, dialog, onSubmit } from "./dialogs.js";
 import { byId, element, setChoices, toast } from "./shared/dom.js";
 import { clock, counted } from "./shared/format.js";
 import { state } from "./state.js";
@@ -13,7 +13,7 @@ function showWearer() {
 }
 
 async function choose(subject) {
-  await request("configure", { cap: chosenCap(), changes: { subject: subject || null } });
+  await configure({ cap: chosenCap(), changes: { subject: subject || null } });
   box.close();
   toast(subject ? `✓ The cap's subject is now ${subject}` : "✓ The cap has no subject");
 }
