@@ -45,11 +45,13 @@ lint: $(INSTALLED) $(STUBS)/installed lint-js
 	PYTHONPATH=$(STUBS)/circuitpython MYPYPATH=$(DEVICE_PATH) $(MYPY)/circuitpython \
 	    --config-file firmware/typings/circuitpython.ini firmware/eegcap_fw lib/ads1299
 
-lint-js: $(NODE_TOOLS)
+lint-js: $(INSTALLED) $(NODE_TOOLS)
 	npx eslint --max-warnings 0 .
 	npx prettier --check $(SCRIPTS)
 	npx tsc --project .
 	npx tsc --project host_tools/eegcap/sim/emulator/node
+	$(BIN)/eegcap phone .cache/phone
+	npx tsc --project host_tools/eegcap/phone
 
 flash: $(INSTALLED)
 	$(BIN)/eegcap deploy --board "$(BOARD)" $(if $(PORT),--port "$(PORT)") $(if $(IMAGE),--image "$(IMAGE)")

@@ -37,6 +37,6 @@ _HOMES = {
 }
 _PUBLIC_PACKAGES = (
     *("bci", "bids", "bridges", "cards", "check", "deploy", "filters", "group"),
-    *("link", "log", "report", "sim", "summary", "synth", "usb", "view"),
+    *("link", "log", "phone", "report", "sim", "summary", "synth", "usb", "view"),
 )
 __getattr__, __dir__ = lazy_names(__name__, _HOMES, _PUBLIC_PACKAGES)

@@ -13,7 +13,7 @@ SECTIONS = {
     "Set up a cap": ("deploy", "check", "config", "key", "repl"),
     "Use a cap": (
         *("scan", "status", "view", "record", "start"),
-        *("stop", "mark", "stream", "bci"),
+        *("stop", "mark", "stream", "phone", "bci"),
     ),
     "Reach the card in a cap": ("ls", "pull", "rm"),
 }

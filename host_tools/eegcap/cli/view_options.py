@@ -20,20 +20,23 @@ BrowserOption = Annotated[
 
 def announce(viewer: "Viewer", browser: bool) -> None:
     """Print the page's links, and a QR code of the one to share."""
-    import segno
-
     print(f"view: {viewer.url}", flush=True)
     for url in viewer.guest_urls:
         print(f"share: {url}", flush=True)
-    if viewer.guest_urls and "utf" in (sys.stderr.encoding or "").lower():
-        segno.make_qr(viewer.guest_urls[0]).terminal(sys.stderr, compact=True)
-    elif viewer.guest_urls:
-        segno.make_qr(viewer.guest_urls[0]).terminal(sys.stderr)
+    if viewer.guest_urls:
+        show_qr_code(viewer.guest_urls[0])
     if browser and _has_display():
         import webbrowser
 
         # Some browsers don't return until they are closed.
         threading.Thread(target=webbrowser.open, args=[viewer.url], daemon=True).start()
+
+
+def show_qr_code(link: str) -> None:
+    import segno
+
+    compact = "utf" in (sys.stderr.encoding or "").lower()
+    segno.make_qr(link).terminal(sys.stderr, compact=compact)
 
 
 def _has_display() -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ads1299.settings import spread
+from eegcap import contact
 from eegcap.check.impedance import GOOD_OHMS, USABLE_OHMS
 from eegcap.recording import Channel
 from eegcap.spectrum import Floats, band_powers, band_weights, window_density
@@ -13,12 +14,6 @@ from eegcap.view.tracks import Json, Stretch, measures_impedance
 
 _WINDOW_SECONDS = 2
 _MOST_WINDOWS = 12
-_CONTACT_WINDOWS = 3  # live, so that a mended electrode shows within seconds
-_RAILED_SHARE = 0.05
-# All are µV RMS.
-_FLAT = 0.4  # shorted inputs give 0.14, and a quiet scalp several
-_NOISY = {"eeg": 150, "eog": 500, "ecg": 2000, "emg": 3000}
-_HUM = 20  # as in the report: less is not worth a warning, however small the signal
 
 
 def analyse(
@@ -49,7 +44,7 @@ def analyse(
         return None
     frequencies = np.arange(size // 2 + 1.0) * (stretch.rate / size)
     density = np.mean(densities, axis=0)
-    judged = slice(None if stretch.ended else _CONTACT_WINDOWS)
+    judged = slice(None if stretch.ended else contact.WINDOWS)
     return {
         "step": frequencies[1],
         "carrier": measures_impedance(stretch),
@@ -71,7 +66,8 @@ def _railed(values: Floats, channels: Sequence[Channel]) -> Floats:
     for row, channel in enumerate(channels):
         if channel.rails:
             low, high = sorted(code * channel.scale + channel.offset for code in channel.rails)
-            shares[row] = np.mean(np.abs(values[row] - (low + high) / 2) > 0.4995 * (high - low))
+            reach = contact.RAILED_LEVEL * (high - low) / 2
+            shares[row] = np.mean(np.abs(values[row] - (low + high) / 2) > reach)
     return shares
 
 
@@ -86,8 +82,8 @@ def _contacts(
     def rms(*bands: tuple[float, float]) -> Floats:
         return np.sqrt(density @ sum(band_weights(frequencies, *band) for band in bands))
 
-    signal = rms((1, 29), (33.5, 45))  # around the impedance carrier
-    hum, everything = rms((48, 52), (58, 62)), rms((0.5, math.inf))
+    signal = rms(*contact.SIGNAL_BANDS)
+    hum, everything = rms(*contact.HUM_BANDS), rms((0.5, math.inf))
     count = len(stretch.channels)
     enabled = spread("enabled", stretch.settings.get("enabled", True), count)
     inputs = spread("input", stretch.settings.get("input", "electrode"), count)
@@ -98,11 +94,11 @@ def _contacts(
             (not enabled[row], "none", "switched off"),
             (inputs[row] != "electrode", "none", f"input: {inputs[row]}"),
             (row in leads_off or ohms[row] == math.inf, "bad", "lead off"),
-            (railed[row] > _RAILED_SHARE, "bad", "railed"),
-            (everything[row] < _FLAT, "bad", "flat"),
+            (railed[row] > contact.RAILED_SHARE, "bad", "railed"),
+            (everything[row] < contact.FLAT, "bad", "flat"),
             (ohms[row] > USABLE_OHMS, "bad", "impedance"),
-            (signal[row] > _NOISY.get(channel.kind, math.inf), "fair", "noisy"),
-            (hum[row] > max(signal[row], _HUM), "fair", "mains hum"),
+            (signal[row] > contact.NOISY.get(channel.kind, math.inf), "fair", "noisy"),
+            (hum[row] > max(signal[row], contact.HUM), "fair", "mains hum"),
             (ohms[row] > GOOD_OHMS, "fair", "impedance"),
             (True, "good", "good"),
         )
