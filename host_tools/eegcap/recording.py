@@ -131,7 +131,8 @@ class Recording:
         """The signal as (channels, samples) in each channel's unit, with NaN in the gaps."""
         start, stop = self._bounds(start, stop)
         values = self.load(start, stop) * np.array([[each.scale] for each in self.channels], float)
-        values += np.array([[each.offset] for each in self.channels])
+        if any(each.offset for each in self.channels):
+            values += np.array([[each.offset] for each in self.channels])
         after = bisect_right(self.gaps, start, key=lambda gap: gap[0] + gap[1])
         for first, count in self.gaps[after : bisect_left(self.gaps, stop, key=lambda gap: gap[0])]:
             values[:, max(first - start, 0) : first + count - start] = np.nan

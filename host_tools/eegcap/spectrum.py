@@ -1,9 +1,10 @@
 """Power spectra of recordings with gaps, in flat memory. It needs only numpy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,17 +53,26 @@ def band_powers(frequencies: Floats, density: Floats) -> dict[str, Floats]:
 
 def without_trend(values: Floats) -> Floats:
     """Take a straight line off the last axis."""
-    ramp = np.linspace(-1, 1, values.shape[-1])
-    values = values - values.mean(axis=-1, keepdims=True)
-    return values - (values @ ramp / (ramp @ ramp))[..., None] * ramp
+    lines = _shapes(values.shape[-1], values.dtype)[0]
+    return values - (values @ lines.T) @ lines
 
 
-def window_density(values: Floats, rate: float) -> Floats:
+def window_density(values: Floats, rate: float, rfft: Callable[..., Any] = np.fft.rfft) -> Floats:
     """µV²/Hz of each window on the last axis. The taper keeps drift and hum out of weak bands."""
-    size = values.shape[-1]
-    taper = np.hanning(size + 1)[:-1]
-    amplitudes = np.fft.rfft(without_trend(values) * taper)
-    return (amplitudes.real**2 + amplitudes.imag**2) * (2 / (rate * (taper @ taper)))
+    taper = _shapes(values.shape[-1], values.dtype)[1]
+    tapered = without_trend(values - values[..., :1])
+    tapered *= taper * math.sqrt(2 / rate)
+    amplitudes = rfft(tapered)
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+@lru_cache(maxsize=8)
+def _shapes(size: int, dtype: np.dtype[Any]) -> tuple[Floats, Floats]:
+    """A level with a slope, and the taper, each of unit length."""
+    shapes = np.array([np.ones(size), np.linspace(-1, 1, size), np.hanning(size + 1)[:-1]])
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    shapes = shapes.astype(np.result_type(dtype, np.float32))
+    return shapes[:2], shapes[2]
 
 
 def bridged(values: Floats) -> Floats:

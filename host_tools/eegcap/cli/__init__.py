@@ -12,6 +12,7 @@ from eegcap.cli import commands
 from eegcap.cli.interrupts import exit_on_signals
 from eegcap.cli.overview import CommandsByTask
 from eegcap.cli.terminal import note, printable
+from eegcap.cli.tuning import tune_process
 from eegcap.errors import EegcapError
 
 app = typer.Typer(
@@ -53,6 +54,7 @@ def _tell_misuse(error: typer.TyperException) -> None:
 
 def main() -> None:
     exit_on_signals()
+    tune_process()
     try:
         sys.exit(app(prog_name="eegcap", standalone_mode=False))
     except typer.Abort:

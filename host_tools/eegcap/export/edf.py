@@ -6,7 +6,6 @@ the number and length of annotations. The tests read these files back with three
 
 import math
 import unicodedata
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -53,23 +52,15 @@ def write_edf(
         sample_bytes=flavour.sample_bytes,
     )
     values = choose_values(recording, flavour, range_microvolts, progress)
-    with path.open("wb") as file, ThreadPoolExecutor(1) as writer:
-
-        def store(digital: NDArray[np.int32], notes: bytes) -> int:
-            return file.write(_pack(digital, per_record, flavour.sample_bytes, notes).data)
-
-        # One chunk is packed and written while the next is decoded.
-        # The header comes last, since its ranges suit the data.
-        pending = writer.submit(file.seek, HEADER_BYTES * (count + 2))
+    with path.open("wb") as file:
+        file.seek(HEADER_BYTES * (count + 2))  # the header comes last, as its ranges suit the data
         for first, stop in recording.spans(per_record * max(1, chunk_samples(count) // per_record)):
             digital = values.digital(first, stop)
             if stop == recording.samples:
                 digital = np.pad(digital, ((0, 0), (0, padding)), "edge")
             notes = signal.take(first // per_record, digital.shape[1] // per_record)
-            pending.result()
-            pending = writer.submit(store, digital, notes)
+            file.write(_pack(digital, per_record, flavour.sample_bytes, notes).data)
             progress(stop, recording.samples)
-        pending.result()
         ranges = values.ranges()
         signals = _signal_fields(recording, flavour, values, ranges, per_record, written)
         signals.append(_annotation_fields(flavour, signal.record_samples))

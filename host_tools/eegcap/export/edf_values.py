@@ -21,7 +21,9 @@ class CodeValues:
         self._highest = np.full(len(recording.channels), self._full[0])
 
     def digital(self, start: int, stop: int) -> NDArray[np.int32]:
-        codes = np.ascontiguousarray(self._recording.codes(start, stop))
+        codes = self._recording.codes(start, stop)
+        if codes.strides[1] != codes.itemsize:
+            codes = np.ascontiguousarray(codes)
         self._lowest = np.minimum(self._lowest, codes.min(axis=1))
         self._highest = np.maximum(self._highest, codes.max(axis=1))
         if self._lowest.min() < self._full[0] or self._highest.max() > self._full[1]:

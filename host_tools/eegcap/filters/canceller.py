@@ -4,15 +4,15 @@ A Kalman filter fits each channel's offset and a cosine and sine for each harmon
 within a cycle or two of a start or gap, then narrows to about 1 Hz. The fitted fundamental turns
 when the oscillator is off frequency, and that turning, pooled over the channels, steers it.
 When the hum jumps, as it does when someone touches a lead, the fit widens until it has caught up.
-A spike moves the fit no more than an ordinary error does, so it is not remembered.
+A spike does not move the fit, so it is not remembered.
 """
 
 import math
 
-import numba
 import numpy as np
 
 from eegcap.filters.mains import harmonics_of
+from eegcap.native import Buffer, aligned_zeros, native
 from eegcap.spectrum import Floats
 
 _WIDTH_HZ = 1.0  # between the -3 dB points around each line
@@ -26,13 +26,22 @@ _JUMP_SECONDS = 0.04  # over which a jump in the hum is judged
 _USUAL_SECONDS = 1.6  # and what it is judged against
 _JUMP_WIDTH_HZ = 20.0
 _SPIKE = 8  # times the usual error
-_FIRST_SPIKE_MICROVOLTS = 1000  # until the usual error is known
 _STEP_SECONDS = 0.02  # hum changes sign sooner, so a spike that lasts so long is a new offset
+# A spike that comes before the usual error is known can't be told. So the fit starts again at
+# each of these times, if its errors are still as large as this.
+_RETRY_SECONDS, _RETRY_MICROVOLTS = (0.1, 0.2, 0.3, 0.4), 300
 
-# Compiled code keeps its state in arrays. These name the oscillator's fields and each channel's.
-_PHASE, _SEEN_HZ, _IN_GAP, _JUMPED, _OFF_HZ = range(5)
-_HUM_POWER, _ERROR_POWER, _RECENT_POWER, _LEFT_COSINE, _LEFT_SINE, _USUALLY_LEFT = range(6)
-_SAMPLES, _SPIKE_RUN = 6, 7
+# The fields of the oscillator. Channels go through the processor's vectors a group at a time, so
+# theirs are rows with a lane for each: of what lasts, and of what one sample needs.
+_COSINE, _SINE, _SEEN_HZ, _IN_GAP, _JUMPED, _OFF_HZ, _OSCILLATOR = range(7)
+_LANES = 8
+(
+    _HUM_POWER, _ERROR_POWER, _RECENT_POWER, _LEFT_COSINE, _LEFT_SINE, _USUALLY_LEFT, _SAMPLES,
+    _SPIKE_RUN, _AVERAGES,
+) = range(0, 9 * _LANES, _LANES)  # fmt: skip
+(
+    _VALUE, _PRESENT, _HUM, _ERROR, _POWER, _COUNT, _TRUST, _JUMPING, _TURNING, _WORK,
+) = range(0, 10 * _LANES, _LANES)  # fmt: skip
 
 
 class Canceller:
@@ -44,158 +53,213 @@ class Canceller:
         folded = abs(rate - 3 * hz)
         if harmonics >= 3 and len(numbers) == 2 and hz + 5 < folded < 2 * hz - 5:
             numbers.append(3)
-        size = 1 + 2 * len(numbers)
+        self._size = size = 1 + 2 * len(numbers)
         self._centre, self._rate = float(hz), float(rate)
-        self._oscillator = np.array([0.0, hz, 1.0, 0.0, 0.0])
+        self._oscillator = np.array([1.0, 0.0, hz, 1.0, 0.0, 0.0])
         self._covariance = np.zeros((size, size))
-        self._weights = np.zeros((channels, size))  # offset, then cosine and sine by harmonic
-        self._averages = np.zeros((channels, 8))
+        groups = -(-channels // _LANES)
+        # The offset, then a cosine and a sine by harmonic.
+        self._weights = aligned_zeros(groups * size * _LANES, float)
+        self._averages = aligned_zeros(groups * _AVERAGES, float)
+        self._done = 0
 
     @property
     def hz(self) -> float:
-        return _steer(self._oscillator[_SEEN_HZ], self._centre)
+        return self._centre + _pull(float(self._oscillator[_SEEN_HZ]) - self._centre)
 
     def process(self, chunk: Floats) -> Floats:
-        frames = np.array(chunk.T, order="C")
-        state = self._oscillator, self._covariance, self._weights, self._averages
-        _cancel(frames, self._centre, self._rate, *state)
-        return frames.T
+        for retry in (round(seconds * self._rate) - self._done for seconds in _RETRY_SECONDS):
+            if 0 < retry <= chunk.shape[1]:
+                head = self._run(chunk[:, :retry])
+                self._retry()
+                return np.hstack([head, self.process(chunk[:, retry:])])
+        return self._run(chunk)
+
+    def _run(self, chunk: Floats) -> Floats:
+        values, step = np.array(chunk, order="C"), 2 * math.pi * self._centre / self._rate
+        _cancel(
+            values, *values.shape, self._size, self._centre, self._rate, math.cos(step),
+            math.sin(step), self._oscillator, self._covariance, self._weights, self._averages,
+            np.zeros(self._size), np.zeros(self._size), aligned_zeros(_WORK, float),
+        )  # fmt: skip
+        self._done += values.shape[1]
+        return values
+
+    def _retry(self) -> None:
+        averages = self._averages.reshape(-1, _AVERAGES)
+        powers, samples = (averages[:, at : at + _LANES] for at in (_ERROR_POWER, _SAMPLES))
+        if (powers * _STEERING_SECONDS * self._rate > samples * _RETRY_MICROVOLTS**2).any():
+            averages[:] = 0
+            self._oscillator[_SEEN_HZ:] = self._centre, 1.0, 0.0, 0.0
 
 
-@numba.njit(cache=True)
-def _steer(seen_hz: float, centre: float) -> float:
-    away = abs(seen_hz - centre)
-    return centre + math.copysign(max(min(away, 2 * _PULL_HZ - away), 0.0), seen_hz - centre)
+@native
+def _cancel(
+    values: Buffer, channels: int, samples: int, size: int, centre: float, rate: float,
+    step_cosine: float, step_sine: float, oscillator: Buffer, covariance: Buffer, weights: Buffer,
+    averages: Buffer, waves: Buffer, gains: Buffer, work: Buffer,
+) -> int:  # fmt: skip
+    groups, radians = (channels + _LANES - 1) // _LANES, 2 * math.pi / rate
+    # Each fit takes up a little of every frequency. Giving this back keeps the pass band at 0 dB.
+    taken = (size // 2) * math.pi * _WIDTH_HZ / rate
+    for sample in range(samples):
+        _turn(oscillator, step_cosine, step_sine)
+        if oscillator[_IN_GAP]:
+            _restart(covariance, weights, size, groups)
+        if oscillator[_JUMPED]:
+            for row in range(1, 3):
+                covariance[row * size + row] += 2 * (math.pi * _JUMP_WIDTH_HZ / rate) ** 2
+        hum_gain = _advance(oscillator, rate, size, covariance, waves, gains)
+        # The pull acts a sample late, so that the processor need not wait for the last one's fit.
+        pull = _pull(oscillator[_SEEN_HZ] - centre)
+        angle = pull * radians
+        _turn(oscillator, 1 - angle * angle / 2, angle - angle * angle * angle * (1 / 6))
+        for at in range(_COUNT, _WORK):
+            work[at] = 0
+        for group in range(groups):
+            first, lanes = group * _LANES * samples + sample, min(channels - group * _LANES, _LANES)
+            for lane in range(_LANES):
+                work[_VALUE + lane] = values[first + lane * samples] if lane < lanes else math.nan
+            fit, own = group * size * _LANES, group * _AVERAGES
+            _fit(weights, fit, averages, own, size, rate, waves, gains, work)
+            _watch(weights, fit, averages, own, rate, waves, gains, work)
+            for lane in range(lanes):
+                hum = work[_HUM + lane] + (hum_gain - taken) * work[_ERROR + lane]
+                values[first + lane * samples] = work[_VALUE + lane] - hum
+        trust = _total(work, _TRUST)
+        oscillator[_IN_GAP] = _total(work, _COUNT) == 0
+        oscillator[_JUMPED] = 5 * _total(work, _JUMPING) > trust
+        locked = covariance[size + 1] + covariance[2 * size + 2] < 3 * _WIDTH_HZ * radians
+        if trust > 0 and locked:
+            off = centre + pull + _total(work, _TURNING) / (trust * radians) - oscillator[_SEEN_HZ]
+            oscillator[_OFF_HZ] += (off - oscillator[_OFF_HZ]) * (1 / (_CALMING_SECONDS * rate))
+            oscillator[_SEEN_HZ] += oscillator[_OFF_HZ] * (1 / (_STEERING_SECONDS * rate))
+    return 0
 
 
-@numba.njit(cache=True)
-def _restart(covariance: Floats, weights: Floats) -> None:
-    for row in range(len(covariance)):
-        for column in range(len(covariance)):
-            covariance[row, column] = 0
-        covariance[row, row] = _FUNDAMENTAL_PRIOR if row < 3 else _HARMONIC_PRIOR
-    covariance[0, 0] = _OFFSET_PRIOR
-    for channel in range(len(weights)):
-        weights[channel, 0] = math.nan
+def _pull(away_hz: float) -> float:
+    return math.copysign(max(min(abs(away_hz), 2 * _PULL_HZ - abs(away_hz)), 0.0), away_hz)
 
 
-@numba.njit(cache=True)
-def _advance(phase: float, rate: float, covariance: Floats, waves: Floats, gains: Floats) -> None:
-    """Fill in this sample's waves and Kalman gains, which all channels share."""
-    size = len(waves)
-    cosine, sine = math.cos(phase), math.sin(phase)
+def _turn(oscillator: Buffer, by_cosine: float, by_sine: float) -> None:
+    cosine, sine = oscillator[_COSINE], oscillator[_SINE]
+    keep = 1.5 - (cosine * cosine + sine * sine) / 2  # so that rounding can't change its size
+    oscillator[_COSINE] = keep * (cosine * by_cosine - sine * by_sine)
+    oscillator[_SINE] = keep * (sine * by_cosine + cosine * by_sine)
+
+
+def _restart(covariance: Buffer, weights: Buffer, size: int, groups: int) -> None:
+    for row in range(size):
+        for column in range(size):
+            covariance[row * size + column] = 0
+        covariance[row * size + row] = _FUNDAMENTAL_PRIOR if row < 3 else _HARMONIC_PRIOR
+    covariance[0] = _OFFSET_PRIOR
+    for group in range(groups):
+        for lane in range(_LANES):
+            weights[group * size * _LANES + lane] = math.nan
+
+
+def _advance(
+    oscillator: Buffer, rate: float, size: int, covariance: Buffer, waves: Buffer, gains: Buffer
+) -> float:
+    """Fill in this sample's waves and Kalman gains, which all channels share.
+
+    Returns the share of an error that goes to the hum.
+    """
+    cosine, sine = oscillator[_COSINE], oscillator[_SINE]
     waves[0], waves[1], waves[2] = 1.0, cosine, sine
     for row in range(3, size, 2):
         waves[row] = waves[row - 2] * cosine - waves[row - 1] * sine
         waves[row + 1] = waves[row - 1] * cosine + waves[row - 2] * sine
-    covariance[0, 0] += (2 * math.pi * _OFFSET_HZ / rate) ** 2
+    covariance[0] += (2 * math.pi * _OFFSET_HZ / rate) ** 2
     for row in range(1, size):
-        covariance[row, row] += 2 * (math.pi * _WIDTH_HZ / rate) ** 2
+        covariance[row * size + row] += 2 * (math.pi * _WIDTH_HZ / rate) ** 2
     variance = 1.0
     for row in range(size):
         total = 0.0
         for column in range(size):
-            total += covariance[row, column] * waves[column]
+            total += covariance[row * size + column] * waves[column]
         gains[row] = total
         variance += total * waves[row]
     share = 1 / variance
     for row in range(size):
         for column in range(size):
-            covariance[row, column] -= gains[row] * gains[column] * share
+            covariance[row * size + column] -= gains[row] * gains[column] * share
     for row in range(size):
         gains[row] *= share
+    return 1 - share - gains[0]
 
 
-@numba.njit(cache=True, inline="always")
-def _has_jumped(averages: Floats, error: float, cosine: float, sine: float, rate: float) -> bool:
-    """Whether what the fit leaves has suddenly become mostly hum. A steady tone nearby is not
-    sudden, and a burst of EMG is not mostly hum."""
-    quickly, slowly = 1 / (_JUMP_SECONDS * rate), 1 / (_USUAL_SECONDS * rate)
-    averages[_RECENT_POWER] += quickly * (error**2 - averages[_RECENT_POWER])
-    averages[_LEFT_COSINE] += quickly * (error * cosine - averages[_LEFT_COSINE])
-    averages[_LEFT_SINE] += quickly * (error * sine - averages[_LEFT_SINE])
-    left = 2 * (averages[_LEFT_COSINE] ** 2 + averages[_LEFT_SINE] ** 2)
-    averages[_USUALLY_LEFT] += slowly * (left - averages[_USUALLY_LEFT])
-    return left > 10 * averages[_USUALLY_LEFT] and left > 0.3 * averages[_RECENT_POWER]
+def _fit(
+    weights: Buffer, fit: int, averages: Buffer, own: int, size: int, rate: float, waves: Buffer,
+    gains: Buffer, work: Buffer,
+) -> None:  # fmt: skip
+    """Find a group's hum and errors, and move its fits. A spike or a gap has no error."""
+    for lane in range(_LANES):
+        value = work[_VALUE + lane]
+        work[_VALUE + lane] = value + (value - value)  # infinity becomes NaN
+        work[_HUM + lane], work[_PRESENT + lane] = 0, 1.0 if abs(value) < math.inf else 0.0
+    for row in range(1, size):
+        for lane in range(_LANES):
+            work[_HUM + lane] += weights[fit + row * _LANES + lane] * waves[row]
+    smoothing, step_samples = 1 / (_STEERING_SECONDS * rate), _STEP_SECONDS * rate
+    for lane in range(_LANES):
+        at, value = own + lane, work[_VALUE + lane]
+        level, offset = value - work[_HUM + lane], weights[fit + lane]
+        offset = offset if offset == offset else level
+        error = level - offset
+        error = error if error == error else 0.0
+        count = averages[at + _SAMPLES] + work[_PRESENT + lane]
+        limit = _SPIKE**2 * averages[at + _ERROR_POWER]
+        spike = 1.0 if error * error * min(count * smoothing, 1.0) > limit else 0.0
+        spike *= min(max(count - max(step_samples, 6.0), 0.0), 1.0)  # once there is a usual error
+        sign = math.copysign(spike, error)
+        run = max(sign * averages[at + _SPIKE_RUN], 0.0) + spike
+        averages[at + _SAMPLES], averages[at + _SPIKE_RUN] = count, sign * run
+        work[_ERROR + lane] = error = error - spike * error
+        work[_POWER + lane] = error * error + spike * limit
+        weights[fit + lane] = (level if run > step_samples else offset) + (value - value)
+    for row in range(size):
+        for lane in range(_LANES):
+            weights[fit + row * _LANES + lane] += gains[row] * work[_ERROR + lane]
 
 
-@numba.njit(cache=True, inline="always")
-def _without_spike(averages: Floats, error: float, rate: float) -> float:
-    """Also counts the run of spikes with one sign."""
-    averages[_SAMPLES] += 1
-    filled = min(averages[_SAMPLES] / (_STEERING_SECONDS * rate), 1.0)
-    limit = _SPIKE**2 * averages[_ERROR_POWER] / filled
-    if averages[_SAMPLES] < max(_STEP_SECONDS * rate, 6):
-        limit += _FIRST_SPIKE_MICROVOLTS**2
-    if error**2 <= limit:
-        averages[_SPIKE_RUN] = 0
-        return error
-    sign = math.copysign(1, error)
-    averages[_SPIKE_RUN] = sign * (max(sign * averages[_SPIKE_RUN], 0) + 1)
-    return sign * math.sqrt(limit)
+def _watch(
+    weights: Buffer, fit: int, averages: Buffer, own: int, rate: float, waves: Buffer,
+    gains: Buffer, work: Buffer,
+) -> None:  # fmt: skip
+    """Add up how a group's fits turn and whether their hum has jumped, by how clear it is."""
+    for lane in range(_LANES):
+        at, error = own + lane, work[_ERROR + lane]
+        present = work[_PRESENT + lane]
+        smoothly = present * (1 / (_STEERING_SECONDS * rate))
+        quickly = present * (1 / (_JUMP_SECONDS * rate))
+        cosine, sine = weights[fit + _LANES + lane], weights[fit + 2 * _LANES + lane]
+        strength = cosine * cosine + sine * sine + 1e-12
+        hum_power = _follow(averages, at + _HUM_POWER, strength, smoothly)
+        error_power = _follow(averages, at + _ERROR_POWER, work[_POWER + lane] + 1e-6, smoothly)
+        clarity = present * hum_power / (hum_power + error_power + 1e-30)
+        # It has jumped if what the fit leaves has suddenly become mostly hum. A steady tone nearby
+        # is not sudden, and a burst of EMG is not mostly hum.
+        recent = _follow(averages, at + _RECENT_POWER, error * error, quickly)
+        left_cosine = _follow(averages, at + _LEFT_COSINE, error * waves[1], quickly)
+        left_sine = _follow(averages, at + _LEFT_SINE, error * waves[2], quickly)
+        left = 2 * (left_cosine * left_cosine + left_sine * left_sine)
+        usual = _follow(averages, at + _USUALLY_LEFT, left, present * (1 / (_USUAL_SECONDS * rate)))
+        work[_JUMPING + lane] += clarity if (left > 10 * usual) & (left > 0.3 * recent) else 0.0
+        turn = (sine * gains[1] - cosine * gains[2]) * error / strength
+        work[_TURNING + lane] += clarity * max(min(turn, 0.5), -0.5)
+        work[_TRUST + lane] += clarity
+        work[_COUNT + lane] += present
 
 
-@numba.njit(cache=True, nogil=True)
-def _cancel(
-    frames: Floats,
-    centre: float,
-    rate: float,
-    oscillator: Floats,
-    covariance: Floats,
-    weights: Floats,
-    averages: Floats,
-) -> None:
-    size = len(covariance)
-    waves, gains = np.zeros(size), np.zeros(size)
-    smoothing = 1 / (_STEERING_SECONDS * rate)
-    # Each fit takes up a little of every frequency. Giving this back keeps the pass band at 0 dB.
-    taken = (size // 2) * math.pi * _WIDTH_HZ / rate
-    for sample in range(len(frames)):
-        hz = _steer(oscillator[_SEEN_HZ], centre)
-        oscillator[_PHASE] = (oscillator[_PHASE] + 2 * math.pi * hz / rate) % (2 * math.pi)
-        if oscillator[_IN_GAP]:
-            _restart(covariance, weights)
-        if oscillator[_JUMPED]:
-            for row in (1, 2):
-                covariance[row, row] += 2 * (math.pi * _JUMP_WIDTH_HZ / rate) ** 2
-        _advance(oscillator[_PHASE], rate, covariance, waves, gains)
-        hum_gain = 0.0
-        for row in range(1, size):
-            hum_gain += gains[row] * waves[row]
-        turning = jumping = trust = 0.0
-        oscillator[_IN_GAP] = 1
-        for channel in range(len(weights)):
-            value = frames[sample, channel]
-            if not math.isfinite(value):
-                frames[sample, channel] = weights[channel, 0] = math.nan
-                continue
-            oscillator[_IN_GAP] = 0
-            hum = 0.0
-            for row in range(1, size):
-                hum += weights[channel, row] * waves[row]
-            if math.isnan(weights[channel, 0]):
-                weights[channel, 0] = value - hum
-            own = averages[channel]
-            error = _without_spike(own, value - hum - weights[channel, 0], rate)
-            if abs(own[_SPIKE_RUN]) > _STEP_SECONDS * rate:
-                weights[channel, 0], error = value - hum, 0.0
-            for row in range(size):
-                weights[channel, row] += gains[row] * error
-            frames[sample, channel] = value - hum - (hum_gain - taken) * error
+def _follow(averages: Buffer, at: int, value: float, share: float) -> float:
+    averages[at] += share * (value - averages[at])
+    return averages[at]
 
-            cosine, sine = weights[channel, 1], weights[channel, 2]
-            strength = cosine**2 + sine**2 + 1e-12
-            own[_HUM_POWER] += smoothing * (strength - own[_HUM_POWER])
-            own[_ERROR_POWER] += smoothing * (error**2 + 1e-6 - own[_ERROR_POWER])
-            clarity = own[_HUM_POWER] / (own[_HUM_POWER] + own[_ERROR_POWER])
-            jumping += clarity * _has_jumped(own, error, waves[1], waves[2], rate)
-            turn = (sine * gains[1] - cosine * gains[2]) * error / strength
-            turning += clarity * max(min(turn, 0.5), -0.5)
-            trust += clarity
-        oscillator[_JUMPED] = jumping > trust / 5
-        locked = covariance[1, 1] + covariance[2, 2] < 6 * math.pi * _WIDTH_HZ / rate
-        if trust > 0 and locked:
-            seen = hz + turning / trust * rate / (2 * math.pi)
-            off = seen - oscillator[_SEEN_HZ]
-            oscillator[_OFF_HZ] += (off - oscillator[_OFF_HZ]) / (_CALMING_SECONDS * rate)
-            oscillator[_SEEN_HZ] += smoothing * oscillator[_OFF_HZ]
+
+def _total(work: Buffer, at: int) -> float:
+    total = 0.0
+    for lane in range(at, at + _LANES, 2):
+        total += work[lane] + work[lane + 1]
+    return total

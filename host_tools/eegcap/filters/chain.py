@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from eegcap.errors import EegcapError, require_range
 from eegcap.filters.bands import PRESETS, Band, SectionFilter, band_sections, notch_sections
+from eegcap.filters.canceller import Canceller
 from eegcap.filters.mains import NYQUIST_MARGIN_HZ, harmonics_of, mains_in, removable_hz
 from eegcap.recording import Channel
 from eegcap.spectrum import Floats, Spectrum, bin_frequencies, bridged, window_density
@@ -112,8 +113,6 @@ class LiveFilter:
 
 
 def _canceller(hz: float, rate: float, channels: int, harmonics: int) -> Stage:
-    from eegcap.filters.canceller import Canceller  # numba is slow to load
-
     return Canceller(hz, rate, channels, harmonics)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from eegcap.native import native
 from eegcap_fw.log_format import (
     MAX_RECORD_FRAMES,
     PREDICTOR_ORDER,
@@ -40,9 +41,9 @@ STATE_WORDS = 24
 
 _WARM_FRAMES = ORDER + 1
 RESET_FRAMES = 5
-_PLAIN_ZEROS = 6
+PLAIN_ZEROS = 6
 # Bytes, because numba would copy a tuple for each look-up.
-_ZEROS = bytes(_PLAIN_ZEROS - bits.bit_length() for bits in range(1 << _PLAIN_ZEROS))
+_ZEROS = bytes(PLAIN_ZEROS - bits.bit_length() for bits in range(1 << PLAIN_ZEROS))
 _INDEX = (1 << 40) - 1  # masking an index shows numba that it is not negative, which is faster
 
 
@@ -80,9 +81,9 @@ def read_errors(
             byte = position >> 3 & _INDEX
             window = data[byte] << 24 | data[byte + 1] << 16 | data[byte + 2] << 8 | data[byte + 3]
             window = window << (position & 7) & 0xFFFFFFFF
-            zeros = _ZEROS[window >> 32 - _PLAIN_ZEROS]
+            zeros = _ZEROS[window >> 32 - PLAIN_ZEROS]
             width = zeros + 1 + rice
-            if zeros < _PLAIN_ZEROS and width <= 25:
+            if zeros < PLAIN_ZEROS and width <= 25:
                 folded = (window >> 32 - width) + (zeros - 1 << rice)
                 position += width
             else:
@@ -166,7 +167,7 @@ def payload_bytes(data: Buffer, at: int, channels: int) -> int:
 
 
 def unpack_blocks(
-    data: Buffer, starts: Buffer, ends: Buffer, counts: Buffer, channels: int,
+    data: Buffer, blocks: int, starts: Buffer, ends: Buffer, counts: Buffer, channels: int,
     state: Buffer, errors: Buffer, codes: Buffer, row: int,
 ) -> int:  # fmt: skip
     """Unpack the records from each start to its end, into rows of frames with no gaps.
@@ -174,7 +175,7 @@ def unpack_blocks(
     Returns how many blocks did hold their count of frames, before one that didn't.
     """
     done = 0
-    for block in range(len(starts)):
+    for block in range(blocks):
         at, end, goal, age = starts[block], ends[block], done + counts[block], -1
         while 0 <= at < end and data[at] != TAG_END:
             tag, size = data[at], payload_bytes(data, at, channels)
@@ -196,7 +197,7 @@ def unpack_blocks(
             done += frames
         if at < 0 or done != goal:
             return block
-    return len(starts)
+    return blocks
 
 
 def find_notes(
@@ -300,7 +301,7 @@ def _read_long_code(data: Buffer, position: int, end: int, rice: int) -> tuple[i
     while position < end and not data[position >> 3] >> 7 - (position & 7) & 1:
         position += 1
         zeros += 1
-    width = rice + 1 + max(0, zeros - _PLAIN_ZEROS + 1)
+    width = rice + 1 + max(0, zeros - PLAIN_ZEROS + 1)
     if width > 25:
         return position, 1 << 24
     if position + width > end:
@@ -308,12 +309,12 @@ def _read_long_code(data: Buffer, position: int, end: int, rice: int) -> tuple[i
     value = 0
     for bit in range(position, position + width):
         value = value << 1 | data[bit >> 3] >> 7 - (bit & 7) & 1
-    return position + width, value + (min(zeros, _PLAIN_ZEROS - 1) - 1 << rice)
+    return position + width, value + (min(zeros, PLAIN_ZEROS - 1) - 1 << rice)
 
 
 def _write_code(data: Buffer, position: int, folded: int, rice: int) -> int:
     """`data` must be zeros from here on."""
-    zeros = min(folded >> rice, _PLAIN_ZEROS - 1)
+    zeros = min(folded >> rice, PLAIN_ZEROS - 1)
     value = folded - (zeros - 1 << rice)
     position += zeros + rice + 1
     while value >> rice + 1:
@@ -359,6 +360,8 @@ ENGINE = Engine()
 
 @functools.cache
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    if function is unpack_blocks:  # the others return pairs, which only numba's own calls can
+        return native(function)
     numba = _numba()
     try:
         return numba.njit(function, cache=True, nogil=True)
@@ -371,8 +374,8 @@ def _numba() -> Any:
     import numba.extending
 
     for helper in (
-        read_predictor, read_errors, restore_codes, read_stored, payload_bytes, _wrap, _past,
-        _next_rice, _reset_rice, _raise_order, _read_long_code, _write_code,
+        read_predictor, read_errors, payload_bytes, _wrap, _past, _next_rice,
+        _reset_rice, _raise_order, _read_long_code, _write_code,
     ):  # fmt: skip
         numba.extending.register_jitable(forceinline=True)(helper)
     return numba

@@ -2,20 +2,19 @@
 
 import zlib
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegcap.errors import EegcapError
-from eegcap.log import coding
+from eegcap.log import coding, lanes
 from eegcap.log.blocks import CRC_RESIDUE, TRAILER, Header
 from eegcap.log.scan import Blocks, LogFile, cannot_read
 from eegcap.recording import Gap
 from eegcap_fw import log_format as fmt
 
-_BATCH_BLOCKS = 256
-_THREADS = 2  # the compiled unpacker releases the GIL
+_BATCH_BLOCKS = 512
+_FEWEST_SIDE_BY_SIDE = 8
 
 
 def is_well_formed(block: bytes, channels: int) -> bool:
@@ -35,17 +34,28 @@ def _unpack(
     codes: NDArray[np.int32],
     row: int,
 ) -> int:
-    return coding.ENGINE.choose(coding.unpack_blocks, int(counts.sum()) * channels)(
-        np.frombuffer(data, np.uint8),
-        starts + fmt.header_bytes(channels),
-        ends - fmt.TRAILER_BYTES,
-        counts,
-        channels,
-        np.zeros(channels * coding.STATE_WORDS, np.int64),
-        np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64),
-        codes,
-        row,
-    )
+    """Returns how many blocks were sound, before one that wasn't."""
+    one_by_one = coding.ENGINE.choose(coding.unpack_blocks, int(counts.sum()) * channels)
+    starts, ends = starts + fmt.header_bytes(channels), ends - fmt.TRAILER_BYTES
+    left = np.arange(len(starts))
+    if coding.ENGINE.compiles and len(starts) >= _FEWEST_SIDE_BY_SIDE:
+        left = lanes.unpack(data, starts, ends, counts, channels, codes, row)
+    for run in np.split(left, np.flatnonzero(np.diff(left) > 1) + 1) if len(left) else ():
+        sound = one_by_one(
+            np.frombuffer(data, np.uint8),
+            len(run),
+            starts[run],
+            ends[run],
+            counts[run],
+            channels,
+            np.zeros(channels * coding.STATE_WORDS, np.int64),
+            np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64),
+            codes[counts[: run[0]].sum() :],
+            row,
+        )
+        if sound < len(run):
+            return int(run[sound])
+    return len(starts)
 
 
 class Loader:
@@ -93,16 +103,11 @@ class Loader:
         before = self._frames_before
         low, high = np.searchsorted(before, first, side="right") - 1, np.searchsorted(before, last)
         frames = np.empty((self._header.channels, before[high] - before[low]), np.int32)
-        coding.ENGINE.expect(frames.size)
-
-        def load_batch(batch: int) -> None:
+        coding.ENGINE.expect(int(before[-1]) * len(frames))  # one look is seldom the last
+        for batch in range(low, high, _BATCH_BLOCKS):
             blocks = self._blocks[batch : min(high, batch + _BATCH_BLOCKS)]
             codes = frames.reshape(-1)[before[batch] - before[low] :]
             self._load_blocks(blocks, codes, frames.shape[1])
-
-        batches = range(low, high, _BATCH_BLOCKS)
-        with ThreadPoolExecutor(_THREADS) as pool:
-            list(pool.map(load_batch, batches) if len(batches) > 1 else map(load_batch, batches))
         return frames[:, first - before[low] : last - before[low]]
 
     def _load_blocks(self, blocks: Blocks, codes: NDArray[np.int32], row: int) -> None:
@@ -141,4 +146,4 @@ class Loader:
                     parts.append(stream.read(run["size"].sum()))
             except OSError as error:
                 raise cannot_read(file.name, error) from error
-        return b"".join(parts)
+        return b"".join([*parts, bytes(lanes.PADDING_BYTES)])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,29 +33,38 @@ class Waxing(NamedTuple):
 
 def find_peak(frequencies: Floats, density: Floats, seconds: float) -> Peak | None:
     """`density` is one channel's mean over so many `seconds`."""
-
-    def within(*bands: tuple[float, float]) -> np.ndarray:
-        return np.flatnonzero(sum((frequencies >= a) & (frequencies <= b) for a, b in bands))
-
     if seconds < _LEAST_SECONDS or frequencies[-1] < 20 or frequencies[1] > 0.6:
         return None
     # Smoothed over three bins, a mean of so many seconds scatters by about this many decibels.
     scatter = 4.34 / math.sqrt(1.3 * seconds)
     level = 10 * np.log10(np.convolve(density, [0.25, 0.5, 0.25], "same") + 1e-12)
-    octaves = np.log2(np.maximum(frequencies, 0.1))
-    background = within(*_BACKGROUND_HZ)
-    excess = level - np.polyval(np.polyfit(octaves[background], level[background], 1), octaves)
-    summits = [at for at in within(_SEARCH_HZ) if level[at - 1] < level[at] >= level[at + 1]]
+    search, flanks, background, trend = _bins(len(frequencies), float(frequencies[1]))
+    excess = level - trend @ level[background]
+    summits = [at for at in search if level[at - 1] < level[at] >= level[at + 1]]
     if not summits:
         return None
     top = max(summits, key=lambda at: excess[at])
     # The harmonics of a heartbeat or a square wave have equals on both sides.
-    flank = min(excess[within(band)].max() for band in _FLANKS_HZ)
+    flank = min(excess[each].max() for each in flanks)
     if excess[top] < max(_LEAST_DB, 1 + 4.5 * scatter) or excess[top] < flank + _CLEAR_OF_FLANK_DB:
         return None
     before, here, after = level[top - 1 : top + 2]
     shift = (before - after) / (2 * (before - 2 * here + after))
     return Peak(float(frequencies[top] + shift * frequencies[1]), float(excess[top]))
+
+
+@lru_cache(maxsize=8)
+def _bins(count: int, step: float) -> tuple[list[int], list[np.ndarray], np.ndarray, Floats]:
+    """The bins to search, the flanks' and the background's, and the matrix that fits a line to
+    the background's levels by octave."""
+    frequencies = np.arange(count) * step
+
+    def within(*bands: tuple[float, float]) -> np.ndarray:
+        return np.flatnonzero(sum((frequencies >= a) & (frequencies <= b) for a, b in bands))
+
+    lines, background = np.vander(np.log2(np.maximum(frequencies, 0.1)), 2), within(*_BACKGROUND_HZ)
+    trend = lines @ np.linalg.pinv(lines[background])
+    return within(_SEARCH_HZ).tolist(), [within(each) for each in _FLANKS_HZ], background, trend
 
 
 def strongest(peaks: dict[int, Peak], power: Floats, names: Sequence[str]) -> int:

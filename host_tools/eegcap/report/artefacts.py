@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
@@ -16,6 +17,8 @@ _BLINK_MICROVOLTS, _BLINK_SECONDS = 60, (0.07, 0.5)  # the least height; width a
 _GAZE_MICROVOLTS = 40
 _DEVIATIONS = 5  # how far an eye event stands out of its channel's background
 _JAW_MICROVOLTS, _JAW_RISE, _JAW_SECONDS = 8, 2, 0.5
+_RINGING_CYCLES, _BLOCK = 3, 32
+_BASELINE_STEP = 5  # a median over seconds needs only every so many samples
 _NONE = np.empty((0, 2))
 
 
@@ -33,11 +36,37 @@ def without_delay(
 
 def _means(values: NDArray, size: int) -> Floats:
     whole = values.shape[1] // size
-    return values[:, : whole * size].reshape(len(values), whole, size).mean(-1)
+    if values.dtype == bool and not values.any():
+        return np.zeros((len(values), whole))
+    blocks = values[:, : whole * size].reshape(len(values), whole, size)
+    return blocks @ np.full(size, 1 / size, np.float32)
+
+
+@lru_cache
+def _kernel(order: int, edge: float, kind: str, rate: float, size: int) -> NDArray[np.float32]:
+    """The matrix that gives `size` samples of `without_delay` from those and a margin around."""
+    reach = round(_RINGING_CYCLES * rate / min(edge, rate / 2 - edge))
+    impulses = np.eye(size + 6 * reach)[2 * reach : -2 * reach]
+    sections = _butterworth(order, edge, kind, rate)
+    responses = signal.sosfiltfilt(sections, impulses, padlen=0)[:, 3 * reach : -3 * reach]
+    # Cutting off the ringing must not let an offset through.
+    responses += ((kind == "lowpass") - responses.sum(0)) / len(responses)
+    return responses.astype(np.float32)
+
+
+def _quickly_filtered(values: NDArray, order: int, edge: float, kind: str, rate: float) -> NDArray:
+    """As `without_delay`, but by matrix products, which are several times faster."""
+    kernel = _kernel(order, edge, kind, rate, _BLOCK)
+    reach, length = (len(kernel) - _BLOCK) // 2, values.shape[1]
+    padded = np.pad(
+        values, ((0, 0), (reach, reach + -length % _BLOCK)), "reflect", reflect_type="odd"
+    )
+    blocks = sliding_window_view(padded, len(kernel), axis=1)[:, ::_BLOCK]
+    return np.array([(row.copy() @ kernel).ravel()[:length] for row in blocks])
 
 
 def _threshold(values: Floats, least: float) -> float:
-    return max(least, _DEVIATIONS * 1.48 * float(np.median(np.abs(values))))
+    return max(least, _DEVIATIONS * 1.48 * float(np.sort(np.abs(values))[len(values) // 2]))
 
 
 def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tuple[Floats, Floats]:
@@ -50,27 +79,33 @@ def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tupl
         return _NONE, np.empty(0)
     size = int(piece.grid.rate // _EYE_RATE)
     rate = piece.grid.rate / size
-    slow = without_delay(_means(piece.clean, size), 4, 7, "lowpass", rate)
+    slow = _quickly_filtered(_means(piece.clean, size), 4, 7, "lowpass", rate)
     others = [row for row in roles.away_from_eyes if live[row]]
     sides = [row for row in roles.sides if live[row]]
     missing = _means(piece.missing[eyes], size).max(0)
     broken = ndimage.uniform_filter1d(missing, round(0.3 * rate)) > 0.15
 
-    def running_median(rows: list[int], seconds: float) -> Floats:
-        width = round(seconds * rate) | 1
-        return np.array([ndimage.median_filter(slow[row], width, mode="nearest") for row in rows])
+    def running_median(rows: list[int], seconds: float, step: int = 1) -> Floats:
+        width = round(seconds * rate / step) | 1
+        medians = [ndimage.median_filter(slow[row, ::step], width, mode="nearest") for row in rows]
+        return np.repeat(medians, step, axis=1)[:, : slow.shape[1]]
 
-    def from_the_eyes(front: Floats, back: Floats, at: NDArray[np.intp]) -> NDArray[np.bool_]:
+    def median_at(rows: list[int], at: NDArray[np.intp], seconds: float, step: int = 1) -> Floats:
+        """As `running_median`, for the channels that matter only where an event may be."""
+        half = round(seconds * rate / step) // 2
+        around = (at[:, None] + step * np.arange(-half, half + 1)).clip(0, slow.shape[1] - 1)
+        return np.sort(slow[rows][:, around])[..., half]
+
+    def from_the_eyes(front: Floats, back: Floats) -> NDArray[np.bool_]:
         """A loose electrode moves one channel, and a tug on the reference moves them all."""
-        sizes = front[:, at] * np.sign(front[:, at].mean(0))
-        elsewhere = np.median(np.abs(back[:, at]), axis=0) if others else 0
+        sizes = front * np.sign(front.mean(0))
+        elsewhere = np.median(np.abs(back), axis=0) if others else 0
         return (sizes.min(0) > 0.4 * sizes.max(0)) & (sizes.mean(0) > 1.5 * elsewhere)
 
     def owned(at: NDArray[np.intp]) -> NDArray[np.intp]:
         return at[~broken[at] & piece.owns(piece.seconds((at + 0.5) * size))]
 
-    front = slow[eyes] - running_median(eyes, 4)
-    back = slow[others] - running_median(others, 4) if others else front
+    front = slow[eyes] - running_median(eyes, 4, _BASELINE_STEP)
     lids = front.mean(0)
     least = _threshold(lids, _BLINK_MICROVOLTS)
     widths = [seconds * rate for seconds in _BLINK_SECONDS]
@@ -80,15 +115,17 @@ def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tupl
             for sign in (1, -1)
         ]
     )
-    peaks = peaks[from_the_eyes(front, back, peaks)]
+    back = slow[others][:, peaks] - median_at(others, peaks, 4, _BASELINE_STEP)
+    peaks = peaks[from_the_eyes(front[:, peaks], back)]
     blinking = np.zeros(len(lids), bool)
     blinking[peaks] = True
     blinking = ndimage.maximum_filter1d(blinking, round(rate))
 
+    lag = round(0.1 * rate)
+
     def steps(rows: list[int]) -> Floats:
         """A median keeps the step of a new gaze and drops the pulse of a blink."""
-        held, lag = running_median(rows, 0.9), round(0.1 * rate)
-        padded = np.pad(held, ((0, 0), (lag, lag)), mode="edge")
+        padded = np.pad(running_median(rows, 0.9), ((0, 0), (lag, lag)), mode="edge")
         return padded[:, 2 * lag :] - padded[:, : -2 * lag]
 
     def jumps(values: Floats) -> NDArray[np.intp]:
@@ -97,9 +134,10 @@ def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tupl
 
     upward = steps(eyes)
     moves = jumps(upward.mean(0))
-    moves = moves[from_the_eyes(upward, steps(others) if others else upward, moves)]
+    back = median_at(others, moves + lag, 0.9) - median_at(others, moves - lag, 0.9)
+    moves = moves[from_the_eyes(upward[:, moves], back)]
     if len(sides) == 2:
-        left, right = steps(sides)
+        left, right = upward if sides == eyes else steps(sides)
         across = jumps(left - right)
         opposed = np.abs(left + right)[across] < 0.6 * np.abs(left - right)[across]
         moves = np.sort(np.concatenate([moves, across[opposed]]))
@@ -121,7 +159,7 @@ def find_jaw(piece: Piece, rows: list[int]) -> Floats:
     size = round(rate / 8)
     if not rows or piece.clean.shape[1] < 2 * rate:
         return _NONE
-    fast = without_delay(piece.clean[rows], 4, 30, "highpass", rate)
+    fast = _quickly_filtered(piece.clean[rows], 4, 30, "highpass", rate)
     level = np.sqrt(_means(fast**2, size))
     # A median, so that the click of a pop or a heartbeat doesn't count.
     level = ndimage.median_filter(level, (1, 3), mode="nearest")

@@ -10,8 +10,11 @@ from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from numpy.typing import NDArray
 from PIL import Image
 
 from eegcap import __version__
@@ -27,6 +30,7 @@ WIDE_INCHES, NARROW_INCHES = 9.6, 3.9
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with $ in it stays text
     "text.usetex": False,
+    "figure.facecolor": "white",
     "axes.formatter.useoffset": False,
     "font.size": 9,
     "axes.titlesize": 10,
@@ -63,14 +67,26 @@ def png(draw: Draw, *, width: float = WIDE_INCHES, height: float = 3, dpi: int =
     """Call `draw` on an empty figure of so many inches. No display or pyplot state is used."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((width, height), layout="constrained")
+        figure = Figure((width, height), dpi, layout="constrained")
+        canvas = FigureCanvasAgg(figure)
         draw(figure)
-        raw = io.BytesIO()
-        figure.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    # With a palette a plot looks the same in a third of the bytes.
+        canvas.draw()  # savefig would draw twice
     packed = io.BytesIO()
-    Image.open(raw).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(packed, "png")
+    _with_palette(np.asarray(canvas.buffer_rgba())).save(packed, "png")
     return packed.getvalue()
+
+
+def _with_palette(pixels: NDArray[np.uint8]) -> Image.Image:
+    """So a plot looks the same in a third of the bytes. Each colour is looked up only once."""
+    words = pixels.view(np.uint32).ravel()
+    starts = np.flatnonzero(np.append(True, words[1:] != words[:-1]))
+    colours, of_run = np.unique(words[starts], return_inverse=True)
+    swatches = Image.fromarray(colours.view(np.uint8).reshape(1, -1, 4)[..., :3])
+    reduced = swatches.quantize(method=Image.Quantize.MAXCOVERAGE)
+    indices = np.repeat(np.asarray(reduced)[0, of_run], np.diff(starts, append=len(words)))
+    image = Image.fromarray(indices.reshape(pixels.shape[:2]))
+    image.putpalette(reduced.getpalette() or [])
+    return image
 
 
 def write_png(draw: Draw, path: Path, *, height: float, overwrite: bool = False) -> None:

@@ -49,17 +49,18 @@ def judge(piece: Piece, density: Floats, channels: Sequence[Channel], roles: Rol
     """`density` is the spectrum of each of the piece's clean windows."""
 
     def power(low: float, high: float) -> Floats:
-        return np.matmul(density, band_weights(piece.grid.frequencies, low, high))
+        weights = band_weights(piece.grid.frequencies, low, high).astype(density.dtype)
+        return np.matmul(density, weights).astype(float)
 
     signal, alpha = power(1, 45), power(*ALPHA_HZ)
-    hum = piece.windows(piece.hum**2).mean(-1)
+    hum = piece.window_means(piece.hum**2)
     railed = _railed(piece, channels)
     limits = np.array([_NOISY.get(kind, (np.inf, np.inf)) for kind in roles.kinds], float)
     near_eyes = [row for row in roles.of_kind("eeg") if row not in roles.away_from_eyes]
     limits[near_eyes] = _NOISY_NEAR_EYES
     tests = {
         State.RAILED: railed > _RAILED_SAMPLES,
-        State.MISSING: piece.windows(piece.missing).mean(-1) > _MISSING_SAMPLES,
+        State.MISSING: piece.window_means(piece.missing) > _MISSING_SAMPLES,
         State.FLAT: power(0.25, np.inf) + hum < _FLAT_MICROVOLTS**2,
         State.NOISY: (signal - alpha > limits[:, :1] ** 2) | (power(20, 45) > limits[:, 1:] ** 2),
         State.MAINS: hum > np.maximum(signal, _HUM_MICROVOLTS**2),
@@ -70,20 +71,24 @@ def judge(piece: Piece, density: Floats, channels: Sequence[Channel], roles: Rol
 
 def _railed(piece: Piece, channels: Sequence[Channel]) -> Floats:
     at_rail = np.zeros(piece.raw.shape, bool)
-    for row, (channel, values) in enumerate(zip(channels, piece.raw, strict=True)):
+    extremes = np.fmin.reduce(piece.raw, axis=1), np.fmax.reduce(piece.raw, axis=1)
+    for row, (channel, values, *ends) in enumerate(
+        zip(channels, piece.raw, *extremes, strict=True)
+    ):
         if channel.rails:
             low, high = sorted(code * channel.scale + channel.offset for code in channel.rails)
             slack = (high - low) / 2000
-            at_rail[row] = (values <= low + slack) | (values >= high - slack)
+            if ends[0] <= low + slack or ends[1] >= high - slack:
+                at_rail[row] = (values <= low + slack) | (values >= high - slack)
         # An exported file's range is often wider than that of the converter that clipped.
-        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
-            if abs(extreme) >= _STUCK_MICROVOLTS and (values == extreme).mean() > 0.01:
+        for extreme in (each for each in ends if abs(each) >= _STUCK_MICROVOLTS):
+            if np.count_nonzero(values == extreme) > 0.01 * len(values):
                 beside = np.abs(values - extreme)
                 nearest = beside.min(where=beside > 0, initial=np.inf)
                 # A coarse or square signal also repeats its extreme, but stays close to it.
                 if nearest == np.inf or np.nanmax(beside) > _STUCK_MICROVOLTS / 2:
                     at_rail[row] |= beside == 0
-    return piece.windows(at_rail).mean(-1)
+    return piece.window_means(at_rail)
 
 
 def shares(levels: Levels, row: int) -> Floats:

@@ -18,7 +18,7 @@ from eegcap.report.pieces import Grid, Piece, pieces
 from eegcap.report.quality import Levels, State, judge, shares, verdict
 from eegcap.report.recorder import impedance_checks
 from eegcap.report.roles import Stretch, assign_roles, site, voltages
-from eegcap.spectrum import Floats, Spectrum, window_density
+from eegcap.spectrum import Floats, Spectrum
 
 COLUMNS = 600  # of the figures that span the whole recording
 HIGHEST_HZ = 45
@@ -36,7 +36,8 @@ class MeanSpectrum:
         self.seconds = np.zeros(channels)
 
     def add(self, density: Floats, chosen: NDArray[np.bool_]) -> None:
-        self._total += np.einsum("cwf,cw->cf", density, chosen * self._grid.cell_seconds)
+        if chosen.any():
+            self._total += _sum_of(density, chosen) * self._grid.cell_seconds
         self.seconds += chosen.sum(1) * self._grid.cell_seconds
 
     def density(self, row: int) -> Floats:
@@ -131,7 +132,7 @@ class Survey:
         return inside
 
     def _measure(self, piece: Piece) -> NDArray[np.uint8]:
-        density = window_density(piece.windows(piece.clean), self.grid.rate)
+        density = piece.density()
         levels = judge(piece, density, self.recording.channels, self.roles)
         for whole, part in zip(self.levels, levels, strict=True):
             whole[:, piece.cells] = part
@@ -140,10 +141,10 @@ class Survey:
         for row in np.flatnonzero(calm.any(1)):
             calm[row] &= rest[row] <= _OUTLIER * np.median(rest[row, calm[row]])
         self.spectra["all"].add(density, calm)
-        rhythmic = np.zeros_like(calm)
+        rhythmic, sums = np.zeros_like(calm), _sum_of(density, calm)
         for row in np.flatnonzero(calm.any(1)):
             seconds = calm[row].sum() * self.grid.cell_seconds
-            peak = alpha.find_peak(self.grid.frequencies, density[row, calm[row]].mean(0), seconds)
+            peak = alpha.find_peak(self.grid.frequencies, sums[row] / calm[row].sum(), seconds)
             rhythmic[row] = peak is not None and peak.decibels >= _RHYTHMIC_DB
         self.spectra["rhythmic"].add(density, calm & rhythmic)
         for name, during in self._during.items():
@@ -154,6 +155,11 @@ class Survey:
         self._spectrogram[:, columns] += np.add.reduceat(low, starts, axis=1)
         self._column_cells[:, columns] += np.add.reduceat(shown.astype(int), starts, axis=1)
         return levels.states
+
+
+def _sum_of(density: NDArray, chosen: NDArray[np.bool_]) -> Floats:
+    """(channels, frequencies), over each channel's chosen cells."""
+    return (chosen[:, None].astype(density.dtype) @ density)[:, 0].astype(float)
 
 
 def _with_hearts(recording: Recording, named: Sequence[str], piece: Piece) -> Recording:
