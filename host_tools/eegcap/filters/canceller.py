@@ -29,7 +29,7 @@ _SPIKE = 8  # times the usual error
 _STEP_SECONDS = 0.02  # hum changes sign sooner, so a spike that lasts so long is a new offset
 # A spike that comes before the usual error is known can't be told. So the fit starts again at
 # each of these times, if its errors are still as large as this.
-_RETRY_SECONDS, _RETRY_MICROVOLTS = (0.1, 0.2, 0.3, 0.4), 300
+_RETRY_SECONDS, _RETRY_MICROVOLTS = (0.1, 0.2), 100
 
 # The fields of the oscillator. Channels go through the processor's vectors a group at a time, so
 # theirs are rows with a lane for each: of what lasts, and of what one sample needs.
@@ -90,6 +90,8 @@ class Canceller:
         powers, samples = (averages[:, at : at + _LANES] for at in (_ERROR_POWER, _SAMPLES))
         if (powers * _STEERING_SECONDS * self._rate > samples * _RETRY_MICROVOLTS**2).any():
             averages[:] = 0
+            if self._done > round(_RETRY_SECONDS[0] * self._rate):  # else they may be large hum's
+                self._weights[:] = 0
             self._oscillator[_SEEN_HZ:] = self._centre, 1.0, 0.0, 0.0
 
 
