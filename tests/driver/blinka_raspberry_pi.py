@@ -75,9 +75,9 @@ from adafruit_blinka.microcontroller.generic_linux import raspberry_pi_pin  # no
 
 raspberry_pi_pin._find_chip = lambda offset: 0
 
-import board  # noqa: E402
 from digitalio import DigitalInOut  # noqa: E402
 
+import board  # noqa: E402
 import micropython  # noqa: E402
 from ads1299.busio_adapter import from_busio  # noqa: E402
 

@@ -53,6 +53,19 @@ def dataset(tmp_path):
     return dataset
 
 
+def test_a_formula_as_a_channels_name_stays_text_and_the_measured_rate_is_kept(dataset):
+    channels = [eegcap.Channel("=1+1"), eegcap.Channel('"=2"'), eegcap.Channel("DC", 6)]
+    recording = replace(RECORDING, channels=channels, measured_rate=251.248)
+    path = dataset.add_recording(recording, "01").path
+    table = next(path.parent.glob("*channels.tsv")).read_text(encoding="utf-8-sig")
+    names = [line.split("\t")[0] for line in table.splitlines()[1:]]
+    raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path), verbose="error")
+    assert names == raw.ch_names == ["'=1+1", '\'"=2"', "DC"]
+    sidecar = json.loads(path.with_suffix(".json").read_text())
+    assert sidecar["MeasuredSamplingFrequency"] == eegcap.read(path).measured_rate == 251.248
+    assert eegcap.read(path).microvolts(0, 9) == pytest.approx(recording.microvolts(0, 9), abs=9)
+
+
 def test_it_reads_back_with_mne_bids(dataset):
     path = dataset.add_recording(RECORDING, "01", task="alpha").path
     assert path == dataset.folder / "sub-01/eeg/sub-01_task-alpha_run-01_eeg.bdf"

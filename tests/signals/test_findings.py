@@ -128,6 +128,21 @@ def test_the_heart_rate_of_an_unnamed_inverted_and_gappy_lead(bpm, t):
     assert (found["channels"][0]["kind"], found["alpha_peak_hz"]) == ("ecg", None)
 
 
+@pytest.mark.parametrize("rate", [100, 250])
+def test_under_muscle_noise_the_heart_rate_is_right_or_unsure(rate):
+    clean, sure = synth.ecg(bpm=70, seconds=20, rate=rate).microvolts(), []
+    for seed, (seconds, microvolts) in enumerate(
+        [(2, 400), (3, 900), (8, 250), (8, 900), (20, 900)]
+    ):
+        noise = np.random.default_rng(seed).normal(0, microvolts, 20 * rate)
+        noise[seconds * rate :] = 0
+        found = analyse(Recording.from_array(clean + noise, rate, ["ECG"]))
+        sure.append(not found["heart_rate_unsure"])
+        assert found["heart_rate_bpm"] == (pytest.approx(70, abs=1) if sure[-1] else None)
+        assert sure[-1] or found["verdict"] != "good"
+    assert sure[0] and not sure[-1]
+
+
 def test_a_lead_named_by_the_user_needs_beats():
     lead = Recording.from_array(synth.ecg(bpm=66).microvolts(), 250, ["C3"])
     assert analyse(lead, Options(ecg=["c3"]))["heart_rate_bpm"] == pytest.approx(66, abs=0.1)

@@ -46,6 +46,17 @@ def test_hum_is_found_and_cancelled(rate, hz, channels):
         assert removed_db(before, after, rate, harmonic * hz).min() > 30
 
 
+@pytest.mark.parametrize(("at", "length"), [(1, 1), (124, 1), (124, 3), (124, 2500)])
+def test_two_seconds_after_a_spike_or_a_step_the_canceller_is_at_full_depth(at, length):
+    values = np.random.default_rng(0).normal(0, 5, (4, 2500)) + 40_000
+    values[0] += 30 * np.sin(2 * np.pi * 60 * np.arange(2500) / 250)
+    spiked = values.copy()
+    spiked[:, at : at + length] -= 40_000
+    calm, hit = (filters.LiveFilter(250, 4, mains=60).process(x) - x for x in (values, spiked))
+    assert calm[0, 625:].std() == pytest.approx(30 / 2**0.5, rel=0.05)
+    assert (hit - calm)[:, at + 500 :].std(axis=1).max() < 0.3
+
+
 @pytest.mark.parametrize("every", [10, 100, 1000])
 def test_hum_is_found_and_cancelled_between_gaps(every):
     gaps = [Gap(first, 2) for first in range(5, 4990, every)]

@@ -38,6 +38,13 @@ def make_sample(kind, folder):
         foreign.write_matlab(path, CODES[:2], kind == "packed", chnames=names)
     elif kind in ("hea", "dat", "atr"):
         return foreign.write_wfdb(folder, CODES[:2] % 1000).with_suffix(f".{kind}")
+    elif kind in ("vhdr", "vmrk"):
+        return foreign.write_brainvision(folder, CODES[:2] % 999).with_suffix(f".{kind}")
+    elif kind == "set":
+        foreign.write_eeglab(path, CODES[:2] % 999)
+    elif kind == "xdf":
+        signal = ("cap", "EEG", 250, [("C3", "uV")] * 8, np.arange(40) / 250, CODES.T)
+        path.write_bytes(foreign.xdf_bytes(signal, ("cues", "", 0, [("", "")], [0.1], [["go"]])))
     elif kind == "dated":
         path.write_text(foreign.dated_text(CODES))
     elif kind.startswith("gui"):
@@ -117,10 +124,11 @@ def blocks(tmp_path, monkeypatch):
 
 
 TEXTS = ["gui1", "gui6", "brainflow", "cyton_card", "table", "dated", "csv"]
+THROUGH_LIBRARIES = ["vhdr", "vmrk", "set", "xdf"]
 
 
 @pytest.mark.parametrize(
-    "kind", [*TEXTS, "bdf", "edf", "fif", "mat", "packed", "hea", "dat", "atr"]
+    "kind", [*TEXTS, "bdf", "edf", "fif", "mat", "packed", "hea", "dat", "atr", *THROUGH_LIBRARIES]
 )
 def test_other_systems_files(size, tmp_path, kind):
     path = make_sample(kind, tmp_path)

@@ -1,5 +1,7 @@
 """Small recordings in other systems' formats, all of the same codes."""
 
+import struct
+
 import numpy as np
 
 from eegcap import Channel, Event, Gap, Recording
@@ -122,3 +124,80 @@ def write_wfdb(folder, codes, fmt="212"):
     samples, texts = np.array([5, 77, 70_000]), ["", "(AFIB", ""]
     wfdb.wrann("r", "atr", samples, ["N", "+", "V"], aux_note=texts, fs=360, write_dir=str(folder))
     return folder / "r.hea"
+
+
+def edf_bytes(signals, notes=(), *, bdf=False, kind="C", date="05.03.24", recording="X X X X"):
+    """Records of a second. A signal is (label, unit, physical range, (records, samples) codes).
+
+    `notes` are the bytes of each record's annotation signal.
+    """
+    width, half = (3, 2**23) if bdf else (2, 2**15)
+    rows = [(label, unit, *span, len(codes[0])) for label, unit, span, codes in signals]
+    rows += [("EDF Annotations", b"", -1, 1, 30)] * bool(notes)
+    records = len(signals[0][3])
+
+    def field(value, size):
+        return (value if isinstance(value, bytes) else str(value).encode()).ljust(size)
+
+    head = [b"\xffBIOSEMI" if bdf else "0", "X X X X", recording, date, "10.20.30"]
+    head += [256 * (len(rows) + 1), f"EDF+{kind}" * bool(notes), records, 1, len(rows)]
+    data = b"".join(map(field, head, (8, 80, 80, 8, 8, 8, 44, 8, 8, 4)))
+    cells = [(a, "", unit, low, high, -half, half - 1, "", n, "") for a, unit, low, high, n in rows]
+    for column, size in zip(zip(*cells, strict=True), (16, 80, *[8] * 5, 80, 8, 32), strict=True):
+        data += b"".join(field(each, size) for each in column)
+    for record in range(records):
+        for *_, codes in signals:
+            data += b"".join(int(n).to_bytes(width, "little", signed=True) for n in codes[record])
+        data += notes[record].ljust(30 * width, b"\0") if notes else b""
+    return data
+
+
+def xdf_bytes(*streams):
+    """A stream is (name, type, rate, channels as (label, unit), stamps, rows of floats or texts)."""
+
+    def chunk(tag, body):
+        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
+
+    def sample(stamp, row):
+        if isinstance(row[0], str):
+            return struct.pack("<BdBB", 8, stamp, 1, len(row[0].encode())) + row[0].encode()
+        return struct.pack("<Bd", 8, stamp) + np.asarray(row, "<f4").tobytes()
+
+    parts = [b"XDF:", chunk(1, b"<info><datetime>2024-03-05T10:20:30+0100</datetime></info>")]
+    for number, (name, kind, rate, channels, stamps, rows) in enumerate(streams, 1):
+        form, key = (
+            "string" if isinstance(rows[0][0], str) else "float32",
+            struct.pack("<I", number),
+        )
+        cells = [f"<channel><label>{a}</label><unit>{b}</unit></channel>" for a, b in channels]
+        header = (
+            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+            f"<channel_count>{len(channels)}</channel_count><channel_format>{form}</channel_format>"
+            f"<desc><channels>{''.join(cells)}</channels></desc></info>"
+        )
+        parts.append(chunk(2, key + header.encode()))
+        for at in range(0, len(rows), 100):
+            body = list(map(sample, stamps[at : at + 100], rows[at : at + 100]))
+            parts.append(chunk(3, key + struct.pack("<BI", 4, len(body)) + b"".join(body)))
+    return b"".join(parts)
+
+
+def write_brainvision(folder, microvolts, names=("C3", "ECG"), **more):
+    """Recording "v" at 250 SPS, with one marker. Gives its header."""
+    import pybv
+
+    events = [{"onset": 10, "description": 7}]
+    pybv.write_brainvision(
+        data=microvolts * 1e-6, sfreq=250, ch_names=list(names), fname_base="v", folder_out=folder,
+        events=events, **more,
+    )  # fmt: skip
+    return folder / "v.vhdr"
+
+
+def write_eeglab(path, microvolts, names=("C3", "ECG"), texts=("go",)):
+    from eeglabio.raw import export_set
+
+    onsets = 0.04 * np.arange(1, len(texts) + 1)
+    annotations = [list(texts), onsets, 0 * onsets]
+    export_set(str(path), microvolts * 1e-6, 250, list(names), annotations=annotations)
+    return path

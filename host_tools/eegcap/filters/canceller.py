@@ -27,9 +27,9 @@ _USUAL_SECONDS = 1.6  # and what it is judged against
 _JUMP_WIDTH_HZ = 20.0
 _SPIKE = 8  # times the usual error
 _STEP_SECONDS = 0.02  # hum changes sign sooner, so a spike that lasts so long is a new offset
-# A spike that comes before the usual error is known can't be told. So the fit starts again at
-# each of these times, if its errors are still as large as this.
-_RETRY_SECONDS, _RETRY_MICROVOLTS = (0.1, 0.2), 100
+# A spike that comes before the usual error is known can't be told. So a channel starts again at
+# this time, if its errors have been above this and above its hum.
+_RETRY_SECONDS, _RETRY_MICROVOLTS = 0.1, 100
 
 # The fields of the oscillator. Channels go through the processor's vectors a group at a time, so
 # theirs are rows with a lane for each: of what lasts, and of what one sample needs.
@@ -68,12 +68,12 @@ class Canceller:
         return self._centre + _pull(float(self._oscillator[_SEEN_HZ]) - self._centre)
 
     def process(self, chunk: Floats) -> Floats:
-        for retry in (round(seconds * self._rate) - self._done for seconds in _RETRY_SECONDS):
-            if 0 < retry <= chunk.shape[1]:
-                head = self._run(chunk[:, :retry])
-                self._retry()
-                return np.hstack([head, self.process(chunk[:, retry:])])
-        return self._run(chunk)
+        retry = round(_RETRY_SECONDS * self._rate) - self._done
+        if not 0 < retry <= chunk.shape[1]:
+            return self._run(chunk)
+        head = self._run(chunk[:, :retry])
+        self._retry()
+        return np.hstack([head, self._run(chunk[:, retry:])])
 
     def _run(self, chunk: Floats) -> Floats:
         values, step = np.array(chunk, order="C"), 2 * math.pi * self._centre / self._rate
@@ -86,12 +86,12 @@ class Canceller:
         return values
 
     def _retry(self) -> None:
-        averages = self._averages.reshape(-1, _AVERAGES)
-        powers, samples = (averages[:, at : at + _LANES] for at in (_ERROR_POWER, _SAMPLES))
-        if (powers * _STEERING_SECONDS * self._rate > samples * _RETRY_MICROVOLTS**2).any():
-            averages[:] = 0
-            if self._done > round(_RETRY_SECONDS[0] * self._rate):  # else they may be large hum's
-                self._weights[:] = 0
+        averages = self._averages.reshape(-1, _AVERAGES // _LANES, _LANES).swapaxes(0, 1)
+        weights = self._weights.reshape(-1, self._size, _LANES).swapaxes(0, 1)
+        power = averages[_ERROR_POWER // _LANES] * _STEERING_SECONDS / _RETRY_SECONDS
+        spoilt = power > np.maximum(weights[1] ** 2 + weights[2] ** 2, _RETRY_MICROVOLTS**2)
+        if spoilt.any():
+            averages[:, spoilt] = weights[:, spoilt] = 0
             self._oscillator[_SEEN_HZ:] = self._centre, 1.0, 0.0, 0.0
 
 

@@ -101,7 +101,12 @@ def _sift(
             kept[index] = after[0] - before[-1] > 1.4 * usual[index]
     beats, alike, usual = beats[kept], alike[kept], usual[kept]
     on_time = np.abs(np.diff(beats) / usual[1:] - 1) < _ON_TIME
-    return beats, are_quiet(beats) | (on_time & (alike[:-1] | alike[1:]))
+    trusted = are_quiet(beats) | (on_time & (alike[:-1] | alike[1:]))
+    # Noise nearby raises the threshold, so a long interval may only have lost its middle beat.
+    for index in np.flatnonzero(np.diff(beats) > 1.6 * usual[1:]):
+        ends, margin = beats[index : index + 2], round(0.6 * usual[index + 1])
+        trusted[index] &= size[ends[0] + margin : ends[1] - margin].max() < 0.3 * size[ends].min()
+    return beats, trusted
 
 
 def _likeness(shapes: Floats) -> Floats:

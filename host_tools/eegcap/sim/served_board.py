@@ -11,8 +11,8 @@ from typing import Any
 from eegcap.errors import EegcapError
 from eegcap.sim.board_process import BoardProcess
 from eegcap.sim.device import lockstep
-from eegcap.sim.interpreter import NEEDS_POSIX
 from eegcap.sim.emulator.preparing import check_fault
+from eegcap.sim.interpreter import NEEDS_POSIX
 from eegcap.sim.radio.air import Air
 from eegcap.sim.radio.peripheral import Peripheral
 from eegcap.sim.setup import Config, after_restart, command
