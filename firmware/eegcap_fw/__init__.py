@@ -1,6 +1,10 @@
-"""The cap's firmware. The host imports only `log_format`, `protocol` and `settings` from it."""
+"""The cap's firmware. docs/architecture.md describes its floors."""
+
+import sys
 
 VERSION = "0.1.0"
+
+_made = False
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,13 +13,11 @@ if TYPE_CHECKING:
 
 def make_cap(board: "Any") -> "Any":
     """Load the firmware and make a `Cap`. Not at import, since the host imports this too."""
-    from .garbage import collect_often
-
-    collect_often()
-    if board.PORT == "esp32":
-        from .ports.esp32_memory import reserve_for_radio
-
-        reserve_for_radio()
-    from .cap import Cap
-
-    return Cap(board)
+    global _made
+    again, _made = _made, True
+    if again:
+        for name in tuple(sys.modules):  # the last cap has dropped part of its code
+            if name.startswith(__name__ + "."):
+                del sys.modules[name]
+                globals().pop(name[len(__name__) + 1 :], None)
+    return __import__(__name__ + ".assembly").assembly.assemble(board)

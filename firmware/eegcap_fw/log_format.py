@@ -46,10 +46,12 @@ CHANNELS_PER_CHIP = 8
 GAP_LATE = 1
 GAP_OVERFLOW = 2
 GAP_CHIP = 3
+GAP_HANDLER = 4
 GAP_CAUSES = {
     GAP_LATE: "the processor was late",
     GAP_OVERFLOW: "the frame buffer was full",
     GAP_CHIP: "the ADS1299 stopped or sent bad frames",
+    GAP_HANDLER: "an error stopped the firmware's DRDY handler",
 }
 
 FILE_PREFIX = "CAP"  # CAP00001.EEG, in the card's top folder

@@ -24,13 +24,12 @@ class Count48:
     """A 48-bit count in two limbs."""
 
     def __init__(self) -> None:
-        self.low = 0
-        self.high = 0
+        self.low = self.high = 0
 
     def add(self, amount: int) -> None:
-        low = self.low + amount
-        self.high += low >> 24
-        self.low = low & _LIMB
+        amount += self.low
+        self.high += amount >> 24
+        self.low = amount & _LIMB
 
     def store(self, buffer: bytearray, position: int, plus: int) -> None:
         plus += self.low
@@ -47,18 +46,11 @@ class Count48:
 class Uptime(Count48):
     """Microseconds since boot, as of the reading `ticks`. Update it at least every 268 s."""
 
-    def __init__(self, ticks: int) -> None:
-        super().__init__()
-        self.ticks = ticks
+    ticks = 0
 
     def update(self, ticks: int) -> None:
-        self.low += ticks - self.ticks & TICKS
+        self.add(ticks - self.ticks & TICKS)
         self.ticks = ticks
-        if self.low > _LIMB:
-            self.add(0)
 
     def at(self, ticks: int) -> int:
         return self.value() + elapsed(ticks, self.ticks)
-
-    def store_at(self, buffer: bytearray, position: int, ticks: int) -> None:
-        self.store(buffer, position, elapsed(ticks, self.ticks))

@@ -24,8 +24,9 @@ def test_an_allocation_in_the_loop_would_be_seen(tmp_path):
     need_arm()
     leaky = """
 import cap_board, eegcap_fw
+from eegcap_fw.ports.esp32 import Esp32Port
+Esp32Port.battery_millivolts = lambda port: len([port] * 9) + 3900
 cap = eegcap_fw.make_cap(cap_board)
-cap.battery._read_millivolts = lambda: len([cap] * 9) + 3900
 cap.run()
 """
     assert firmware_costs.per_frame(tmp_path, eeg(12).codes(), main=leaky).allocated > 0

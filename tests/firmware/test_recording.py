@@ -79,7 +79,12 @@ BLOCKING_WAITS = {
 
 
 def with_blocking_card_driver(folder, wait, **setup):
-    prelude = f"import time, eegcap_fw.cap as c\nc.Cap._wait_for_card = lambda *_: {wait}"
+    prelude = f"""
+    import time
+    from eegcap_fw.cap import Cap
+    burst = Cap._burst
+    Cap._burst = lambda cap, card_ms=-1: burst(cap) if card_ms < 0 else {wait}
+    """
     run_with_prelude(folder, prelude, **setup)
     return eegcap.read(folder / "card.img")
 

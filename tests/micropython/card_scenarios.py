@@ -10,7 +10,8 @@ from device import card_crc
 
 import micropython
 from eegcap_fw.sd_card import crc_bytecode, crc_viper
-from eegcap_fw.sd_card.errors import EINVAL, EIO, ENODEV, ETIMEDOUT, CardError
+from eegcap_fw.sd_card.errors import CardError
+from eegcap_fw.sd_card.faults import EINVAL, EIO, ENODEV, ETIMEDOUT
 
 IMAGE = sys.argv[2]
 FREE_SECTOR = 30_000

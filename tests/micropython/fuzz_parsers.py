@@ -8,9 +8,8 @@ import struct
 import sys
 
 import micropython
-from eegcap_fw.control.settings_store import SettingsStore
-from eegcap_fw.link import Link
-from eegcap_fw.link.session import _Hmac
+from eegcap_fw.control.operator import InForce
+from eegcap_fw.radio.link import Link
 
 world = sys.modules["device.runtime"]._world
 gc = sys.modules["device.runtime"].real_gc
@@ -26,36 +25,38 @@ class CardWith:
     def open(self, name, mode):
         return io.BytesIO(self._data)
 
-    def stat(self, name):
-        return [len(self._data)] * 10
+
+class OperatorWith:
+    def __init__(self, operator, data):
+        self.port, self.chips, self.settings = operator.port, operator.chips, InForce()
+        self.card, self.volume = self, CardWith(data)
 
 
 def deliver(link, message):
     for at in range(0, len(message) or 1, 19):
         flags = (0 if at else 0x80) | (0x40 if at + 19 >= len(message) else 0)
-        link._inbox.add_piece(bytes((flags,)) + message[at : at + 19])
-    link._session.answer(link._inbox.command)
-    link._inbox.command = None
-    print("reply", link._sender._reply.hex())
-    while link._sender._prepare() or (link._sender.fetch and link._sender.fetch.load()):
+        link.inbox.add_piece(bytes((flags,)) + message[at : at + 19])
+    link.heap.load("radio.session").answer(link)
+    print("reply", link.sender._reply.hex())
+    while link.sender._prepare() or (link.sender.fetch and link.sender.fetch.load()):
         pass
 
 
-def try_case(cap, kind, data):
+def try_case(link, kind, data):
     global counter
-    link = cap._link
     if kind == "F":
-        store = SettingsStore(cap.port)
-        store.load(CardWith(data), 8)
-        print("settings", store.source, store.error is None)
+        operator = OperatorWith(link.find("status")[1], data)
+        link.heap.load("control.settings_loading").load(operator)
+        print("settings", operator.settings.source, operator.settings.error is None)
     elif kind == "R":
-        link._session.forget()
+        link.forget()
         deliver(link, data)
     else:
         counter += 1
-        key = link._session._session_key = _Hmac(cap.port, bytes(32))
+        signing = link.heap.load("radio.signing")
+        link.session_pads = signing.pads_of(link.port, bytes(32))
         signed = struct.pack("<IH", counter, len(data)) + data
-        deliver(link, key.of(signed)[:8] + signed)
+        deliver(link, signing.sign(link.port, link.session_pads, signed)[:8] + signed)
 
 
 def serve_with_a_case(link):
@@ -63,7 +64,9 @@ def serve_with_a_case(link):
     for _ in range(4):
         line = cases.readline().strip()
         if line:
-            try_case(link._cap, line[0], bytes.fromhex(line[1:]))
+            try_case(link, line[0], bytes.fromhex(line[1:]))
+    link.heap.collect()
+    link.busy = True
     gc.collect()
     print("heap", gc.mem_alloc(), end=" ")
     micropython.qstr_info()

@@ -16,7 +16,7 @@ import sys
 from array import array
 
 from eegcap_fw import log_format
-from eegcap_fw.log import SLACK_BYTES
+from eegcap_fw.log.writer import SLACK_BYTES
 
 GUARD = 256
 SLOTS = 64

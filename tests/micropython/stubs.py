@@ -277,6 +277,12 @@ class Modules:
     def idf_heap_info(kind):
         return [(0, 240_000)]
 
+    def time():
+        return 0
+
+    def gmtime(seconds):
+        return (2000,)
+
     def ticks_diff(later, earlier):
         return later - earlier
 

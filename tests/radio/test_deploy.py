@@ -80,7 +80,7 @@ def test_a_bare_board_boots_and_records_and_an_update_keeps_all(
         host.configure({"subject": "kept"})
 
     (cap.flash / "lib/eegcap_fw/cap.py").write_text("raise SystemError('left over')")
-    (cap.flash / "lib/eegcap_fw/card.mpy").write_bytes(b"an older version")
+    (cap.flash / "lib/eegcap_fw/card_log.mpy").write_bytes(b"an older version")
     plug_in(usb_bus, cap.repl, 0x303A)
     assert deploy().copied == 2  # that, and main.py
     assert identity(cap.flash) == (result["name"], key)

@@ -16,7 +16,7 @@ WATCH_HEAP = """
     world.clock.call_at({every_ns}, weigh)
 """
 START_COUNTING_AT = """
-    from eegcap_fw.block_writer import BlockWriter
+    from eegcap_fw.log.writer import BlockWriter
     begin = BlockWriter.begin_recording
     def begin_late(self, *arguments):
         begin(self, *arguments)

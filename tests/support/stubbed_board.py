@@ -42,7 +42,7 @@ class BoardDied(Exception):
 @functools.cache
 def _compiled(architecture):
     files = build.build_firmware("esp32s3", architecture)
-    return files | {"stubs.mpy": build._compile(STUBS, "stubs.py", architecture)}
+    return files | {"stubs.mpy": build._compile(STUBS.read_text(), "stubs.py", architecture)}
 
 
 def machine_code_bytes(architecture):

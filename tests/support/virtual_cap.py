@@ -6,6 +6,7 @@ import numpy as np
 
 import eegcap
 from eegcap import boards, sim, synth
+from eegcap.deploy.shrink import shrunk_sources
 from eegcap.sim import running
 
 _SILENCE = eegcap.Recording.from_array(
@@ -46,6 +47,9 @@ def events(recording, kind):
 def run_with_prelude(folder, prelude, **setup):
     """Run `prelude` in the board's interpreter just before main.py, with the models as `world`."""
     config = running.prepare_run(sim.Setup(card=folder / "card.img", **setup), folder)
+    for path, source in shrunk_sources(short_names=False).items():
+        if (folder / "flash" / "lib" / path).exists():
+            (folder / "flash" / "lib" / path).write_text(source, encoding="utf-8")
     main = folder / "flash" / "main.py"
     find_world = "import sys\nworld = sys.modules['device.runtime']._world\n"
     main.write_text(f"{find_world}{textwrap.dedent(prelude)}\n{main.read_text()}")

@@ -10,60 +10,60 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..frontend import Frontend
+    from typing import Any
+
     from ..ports.interface import Port
 
 SLOTS = const(128)  # a power of two
+CHIP_BYTES = const(28)  # of a slot: a byte for the opcode, then the longest frame
 
-# Places in `state`, an array so that viper can reach them cheaply. The kernels repeat the numbers.
+# Places in `state`, an array so that viper can reach them cheaply. Viper repeats the numbers.
 HEAD = const(0)
 TAIL = const(1)
 LAST_EDGE = const(2)
 EDGE_PERIOD = const(3)
-LOCKED = const(4)
-OVERFLOWED = const(5)
+LOCKED = const(4)  # 1 by the main loop, 2 by the handler
+CAUSE = const(5)  # of the next gap, if it is not lateness
 _CHIPS = const(6)
-_CHIP_BYTES = const(7)
-_STEPS = const(8)  # a word a slot
+_STEPS = const(7)  # a word a slot
 _TICKS = const(_STEPS + SLOTS)
 
-_RDATA = const(0x12)
+_RDATA = const(0x12)  # it latches a frame, so a late read can't tear
+_BY_HANDLER = const(2)
+_MOST_UNREAD = const(2)  # edges, while a handler is on its way
 
 
 class FrameRing:
-    """The kernels' subclasses add `read`, the handler, and `plain_run`."""
+    """Subclasses add `read`, the handler, and `plain_run`."""
 
-    def __init__(self, port: "Port", frontend: "Frontend") -> None:
-        self.chips = len(frontend.chips)
-        # RDATA latches a frame, so a late read can't tear. Its opcode takes a slot's first byte.
-        self.chip_bytes = 4 + 3 * frontend.chip_channels
-        self.stride = self.chips * self.chip_bytes
-        self.frames = bytearray(SLOTS * self.stride)
-        self.state = array("i", bytes(4 * (_TICKS + SLOTS)))
-        self.state[EDGE_PERIOD], self.state[LOCKED] = port.EDGE_PERIOD, 1
-        self.state[_CHIPS], self.state[_CHIP_BYTES] = self.chips, self.chip_bytes
-        self.steps = memoryview(self.state)[_STEPS:_TICKS]
-        self.ticks = memoryview(self.state)[_TICKS:]
-        command = bytearray(self.chip_bytes)
+    read: "Any"
+
+    def __init__(self, port: "Port", chips: int, chip_channels: int) -> None:
+        self._port = port
+        self.error: object = None  # the last that stopped the handler; True if it was not seen
+        self.chips = chips
+        self.frames = bytearray(SLOTS * CHIP_BYTES * chips)
+        self.state = state = array("i", range(_TICKS + SLOTS))
+        state[HEAD] = state[TAIL] = state[CAUSE] = 0
+        state[EDGE_PERIOD], state[LOCKED], state[_CHIPS] = port.EDGE_PERIOD, 1, chips
+        self.steps = memoryview(state)[_STEPS:_TICKS]
+        self.ticks = memoryview(state)[_TICKS:]
+        command = bytearray(4 + 3 * chip_channels)
         command[0] = _RDATA
-        whole = memoryview(self.frames)
-        views = tuple(whole[at : at + len(command)] for at in range(0, len(whole), len(command)))
-        self._count_edges = port.count_edges
         # One tuple, because each attribute costs the handler a look-up.
         self.parts = (
-            self.state,
+            state,
             port.count_edges,
             port.ticks_us,
             port.chip_bus.write_readinto,
             command,
-            views,
+            bytearray(len(command))
+            if port.polled
+            else memoryview(bytearray(CHIP_BYTES))[: len(command)],
+            self.frames,
             port.chip_selects[0],
-            port.chip_selects[self.chips - 1],
+            port.chip_selects[chips - 1],
         )
-
-    def skip_edges(self) -> None:
-        """Count from the next edge. Call it locked, with the chip stopped."""
-        self.state[LAST_EDGE] = self._count_edges()
 
     def lock(self) -> None:
         """Keep the handler off the chip's bus. Edges are still counted."""
@@ -71,12 +71,25 @@ class FrameRing:
 
     def unlock(self) -> None:
         self.state[LOCKED] = 0
-        self.read(None)  # type: ignore[attr-defined]
+        self.read(None)
 
     def waiting(self) -> int:
-        state = self.state
-        return (state[HEAD] - state[TAIL]) & (SLOTS - 1)
+        return self.state[HEAD] - self.state[TAIL] & SLOTS - 1
 
-    def release(self, count: int) -> None:
+    def has_stopped(self) -> bool:
+        """Whether edges go unread. A runtime removes a hard handler that an exception leaves."""
         state = self.state
-        state[TAIL] = (state[TAIL] + count) & (SLOTS - 1)
+        unread = (self._port.count_edges() - state[LAST_EDGE]) % state[EDGE_PERIOD]
+        return (
+            state[LOCKED] == _BY_HANDLER
+            or not state[LOCKED]
+            and unread > _MOST_UNREAD
+            and state[HEAD] == state[TAIL]
+        )
+
+    def revive(self) -> None:
+        self.lock()
+        for select in self._port.chip_selects:
+            select(1)
+        self._port.capture(self.read)
+        self.unlock()

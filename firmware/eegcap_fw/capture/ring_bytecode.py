@@ -1,19 +1,22 @@
 """The ring's work for each frame, in bytecode, for a port that has no viper and polls DRDY."""
 
+from struct import pack_into
+
+from ..log_format import GAP_HANDLER, GAP_OVERFLOW
 from ..timebase import TICKS
-from .ring import EDGE_PERIOD, HEAD, LAST_EDGE, LOCKED, OVERFLOWED, SLOTS, TAIL, FrameRing
+from .ring import CAUSE, CHIP_BYTES, EDGE_PERIOD, HEAD, LAST_EDGE, LOCKED, SLOTS, TAIL, FrameRing
 
 
 class Ring(FrameRing):
     def read(self, _pin: object) -> None:
         """Store the newest frame, unless it is stored already."""
-        state, count_edges, ticks_us, transfer, command, views, first, last = self.parts
+        state, count_edges, ticks_us, transfer, command, frame, frames, first, last = self.parts
         edge = count_edges()
         while edge != state[LAST_EDGE] and not state[LOCKED]:
             head = state[HEAD]
             following = (head + 1) & (SLOTS - 1)
             if following == state[TAIL]:
-                state[OVERFLOWED] = 1
+                state[CAUSE] = GAP_OVERFLOW
                 return
             self.ticks[head] = ticks_us()
             before = edge
@@ -21,10 +24,14 @@ class Ring(FrameRing):
                 select = last if chip else first
                 try:
                     select(0)
-                    transfer(command, views[head * self.chips + chip])
+                    transfer(command, frame)
                     edge = count_edges()
+                except (OSError, MemoryError) as error:
+                    self.error, state[CAUSE] = error, GAP_HANDLER
+                    return
                 finally:  # Ctrl-C can land anywhere on this port
                     select(1)
+                pack_into("28s", frames, (head * self.chips + chip) * CHIP_BYTES, frame)
             # After an edge during the read, nobody knows which frame it got: read again.
             if edge == before:
                 self.steps[head] = (edge - state[LAST_EDGE]) % state[EDGE_PERIOD]
@@ -35,7 +42,7 @@ class Ring(FrameRing):
         """As the viper kernel's."""
         frames, slot = self.frames, self.state[TAIL]
         most = min(most, self.waiting(), SLOTS - slot)
-        at = slot * self.stride
+        at = slot * self.chips * CHIP_BYTES
         for count in range(most):
             passed_us = self.ticks[slot + count] - ticks & TICKS
             if self.steps[slot + count] != 1 or longest_us < passed_us < TICKS >> 1:
@@ -48,5 +55,5 @@ class Ring(FrameRing):
                     or frames[at + 3] != status[index + 2]
                 ):
                     return count
-                at += self.chip_bytes
+                at += CHIP_BYTES
         return most

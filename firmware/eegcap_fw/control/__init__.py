@@ -1,1 +1,1 @@
-"""Settings, commands, status and files, and their sentences."""
+"""Settings, commands, status and files. Only `operator` and `battery` stay in the heap."""

@@ -1,7 +1,8 @@
 """A cap's settings: the driver's, and a few of its own. docs/settings.md lists them."""
 
-from ads1299 import decode_settings, encode_settings
-from ads1299.settings import CHANNEL_FIELDS, spread
+from ads1299.settings import CHANNEL_FIELDS, decode_settings, encode_settings, spread
+
+from ..ports import safe_rate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ PER_CHANNEL = [field[0] for field in CHANNEL_FIELDS] + ["names", "kinds"]
 
 def merge(chosen: "Settings", changes: "Settings", channels: int) -> "Settings":
     """Apply changes to what a user has chosen. None undoes a choice; `gain.3` is one channel's."""
+    _check_depth(changes)
     merged = dict(chosen)
     for key in sorted(changes):  # `gain` comes before `gain.3`
         value: Any = changes[key]
@@ -43,7 +45,10 @@ def merge(chosen: "Settings", changes: "Settings", channels: int) -> "Settings":
                     % (key, channels, ", ".join(PER_CHANNEL))
                 )
             default = spread(name, resolve({}, channels)[0][name], channels)
-            value, change = list(spread(name, merged.get(name, default), channels)), value
+            now = merged.get(name, default)
+            if name == "names":
+                now = resolve({name: now}, channels)[0][name]
+            value, change = list(spread(name, now, channels)), value
             value[int(part) - 1] = default[int(part) - 1] if change is None else change
         if value is None:
             merged.pop(name, None)
@@ -69,8 +74,13 @@ def resolve(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
     values = decode_settings(image)
     if values["single_shot"]:
         raise ValueError("a cap converts continuously: leave single_shot off")
-    if own["names"] is None:
-        own["names"] = _MONTAGE.split()[:channels]
+    names = own["names"]
+    names = (
+        _MONTAGE.split()[:channels] if names is None else [names] if type(names) is str else names
+    )
+    if isinstance(names, (list, tuple)):  # the rest may be anywhere, so they get no site's name
+        names = list(names) + ["CH%d" % (at + 1) for at in range(len(names), channels)]
+    own["names"] = names
     _check_own(own, channels)
     values.update(own)
     if chosen.get("registers"):  # they overrule the other settings, so they must be seen
@@ -82,11 +92,6 @@ def resolve(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
     return values, image
 
 
-def safe_rate(board: "Any", channels: int) -> int:
-    """The highest that a board is estimated to sustain."""
-    return board.MAX_RATE // (1 + (channels > 8))
-
-
 def check_rate(rate: int, board: "Any", channels: int) -> None:
     """Refuse a rate at which reading frames would leave the main loop no time."""
     safe = safe_rate(board, channels)
@@ -95,6 +100,20 @@ def check_rate(rate: int, board: "Any", channels: int) -> None:
             "this board can't sustain %d SPS, nor answer while it tries: use %d or less"
             % (rate, max(250, safe))
         )
+
+
+def _check_depth(changes: "Settings") -> None:
+    """Printing a value takes C stack for each level."""
+    level: list[Any] = [changes]
+    for _ in range(6):
+        level = [
+            inner
+            for outer in level
+            for inner in (outer.values() if isinstance(outer, dict) else outer)
+            if isinstance(inner, (dict, list, tuple))
+        ]
+    if level:
+        raise ValueError("a setting is nested too deeply: give a value, or a list of them")
 
 
 def _require(settings: "Settings", name: str, kind: type, default: "Any" = None) -> "Any":
@@ -118,7 +137,7 @@ def _is_number(value: "Any", low: float, high: float, kinds: "Any" = (int,)) -> 
 def _check_own(own: "Settings", channels: int) -> None:
     names = own["names"]
     if not isinstance(names, (list, tuple)) or len(names) != channels:
-        raise ValueError("names must list %d channels" % channels)
+        raise ValueError("names must list up to %d channels" % channels)
     for name in names:
         _check_text("a name", name, 1, 16)
     if len({name.lower() for name in names}) != channels:

@@ -2,8 +2,7 @@
 
 import sys
 
-from eegcap_fw.log import SLACK_BYTES  # noqa: F401
-from eegcap_fw.log_format import MAX_RECORD_FRAMES, TAG_STORED
+from ..log_format import MAX_RECORD_FRAMES, TAG_STORED
 
 if sys.implementation.name == "cpython":
     # Blinka: CPython's struct takes no memoryview, and allocation does no harm there.
@@ -15,6 +14,7 @@ else:
 
 class Packer:
     NAME = "stored"
+    learner = None
 
     def __init__(
         self,

@@ -10,10 +10,10 @@ evaluates left to right in one more. So the hot loop reuses a few names in long 
 from array import array
 
 import micropython
-from eegcap_fw.log import SLACK_BYTES  # noqa: F401
-from eegcap_fw.log.learner import Learner
-from eegcap_fw.log_format import TAG_PREDICTOR
 from micropython import const
+
+from ..log_format import TAG_PREDICTOR
+from .learner import Learner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -73,9 +73,10 @@ class Packer:
     ) -> None:
         channels = len(chip_offsets) * chip_channels
         self.position = 0
+        self.may_learn = True  # not inside a card write, where the stack is deep already
         self._frames = frames
         self._block = block
-        self._learner = Learner(channels)
+        self.learner = Learner(channels)
         record_frames = _RECORD_SAMPLES // max(channels, 8)
         self._shared = array("i", (0, 0, 0, 0, channels, stride, 0, 0, record_frames))
         self._states = array("i", [0] * (channels * _STATE_WORDS))
@@ -88,7 +89,7 @@ class Packer:
     def begin(self, position: int) -> int:
         """Start a block's prediction. Returns the position after the predictor record."""
         self._block[position] = TAG_PREDICTOR
-        learner = self._learner
+        learner = self.learner
         self.position = _begin(
             self._states,
             self._block,
@@ -116,7 +117,7 @@ class Packer:
                 _let_callbacks_run()
                 frames = int(_store(self, slot + packed, asked, limit))
             packed += frames
-            if shared[_FILLED] == _WINDOW_FRAMES:
+            if shared[_FILLED] == _WINDOW_FRAMES and self.may_learn:
                 self._learn()
             if frames < asked or packed == count:
                 break
@@ -128,8 +129,8 @@ class Packer:
         shared = self._shared
         shared[_FILLED] = 0
         _let_callbacks_run()
-        shared[_REST] = self._learner.learn()
-        shared[_PUPIL] = self._learner.channel
+        shared[_REST] = self.learner.learn()
+        shared[_PUPIL] = self.learner.channel
 
 
 def _let_callbacks_run() -> None:
@@ -211,8 +212,8 @@ def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, li
     bits = 0  # a word on its way to `out`, led by the tag's place
     free = 24  # of its 32 bits
     end = 0  # in bits, of the frames that fit
-    learning = 0 if shared[_REST] else 1
-    window = ptr32(packer._learner.window) if learning else shared
+    learning = 0 if shared[_REST] else shared[_FILLED] ^ _WINDOW_FRAMES
+    window = ptr32(packer.learner.window) if learning else shared
     packed = 0
     while packed < count:
         near = 32  # what the channels before foretell of this one, in 64ths, and of the next

@@ -4,23 +4,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .interface import Port
-
 CHIP_BAUDRATE = 3_000_000  # the most at which the ADS1299 needs no pause between bytes
+FIRST_SECOND = 1_735_689_600  # of 2025. A clock that says less was never set
 WATCHDOG_MS = 8000  # just under the RP2040's limit
 
 
-def open_port(board: "Any") -> "Port":
-    if board.PORT == "esp32":
-        from .esp32 import Esp32Port
-
-        return Esp32Port(board)
-    if board.PORT == "rp2":
-        from .rp2 import Rp2Port
-
-        return Rp2Port(board)
-    if board.PORT == "nordic":
-        from .nordic import NordicPort
-
-        return NordicPort(board)
-    raise ValueError("no port %r: set the board's PORT to esp32, rp2 or nordic" % board.PORT)
+def safe_rate(board: "Any", channels: int) -> int:
+    """The highest that a board is estimated to sustain."""
+    return board.MAX_RATE // (1 + (channels > 8))

@@ -7,11 +7,13 @@ from .advertising import INTERVAL_MS, advertisement, scan_response
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..link.inbox import Inbox
+    from .interface import Inbox
 
 
 class BleioRadio:
     most_packets = 5  # the SoftDevice's queue. One more would spin in C, where nothing is polled.
+    queues_in_heap = False
+    stranger_seconds = protocol.STRANGER_SECONDS
 
     def __init__(self, name: str, inbox: "Inbox") -> None:
         self.connected = False

@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..link.inbox import Inbox
+    from .interface import Inbox
 
 _CONNECTED = const(1)
 _DISCONNECTED = const(2)
@@ -25,11 +25,13 @@ _WRITE_ENCRYPTED = const(0x1000)
 
 
 class BluetoothRadio:
-    most_packets = 64
-
     def __init__(self, name: str, inbox: "Inbox", encrypts: bool) -> None:
         self.connected = False
         self.mtu = 23
+        # The ESP32's NimBLE pairs, and has a few buffers. The Pico's BTstack queues in our heap.
+        self.queues_in_heap = not encrypts
+        self.most_packets = 12 if encrypts else 64
+        self.stranger_seconds = protocol.STRANGER_SECONDS
         self._name = name
         self._inbox = inbox
         self._connection: Any = 0
@@ -72,9 +74,6 @@ class BluetoothRadio:
             self._inbox.hung_up = True
         elif event == _MTU_EXCHANGED:
             self.mtu = data[1]
-
-    def listen(self) -> None:
-        pass
 
     def advertise(self) -> None:
         self._ble.gap_advertise(

@@ -3,7 +3,7 @@
 import machine
 from esp32 import PCNT
 
-from .esp32_memory import require_room_for_radio
+from .esp32_memory import require_room_for_radio, reserve_for_radio
 from .machine_port import MachinePort
 
 TYPE_CHECKING = False
@@ -16,8 +16,12 @@ _A_WEEK_MS = 7 * 24 * 3600 * 1000
 class Esp32Port(MachinePort):
     EDGE_PERIOD = 32000
     ENCRYPTS = True
+    # A collection holds off the handler for as long as it takes to look at all that is live.
+    KEEPS_PAGES = False
+    MOST_LOG_BYTES = 32 * 1024
 
     def __init__(self, board: "Any") -> None:
+        reserve_for_radio()
         super().__init__(board)
         machine.freq(board.CPU_MHZ * 1_000_000)
         self._drdy = machine.Pin(board.CHIP_DRDY, machine.Pin.IN, machine.Pin.PULL_UP)

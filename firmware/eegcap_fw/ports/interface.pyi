@@ -3,19 +3,25 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from ..link.inbox import Inbox
+class Inbox(Protocol):
+    """Where a radio puts all that the central writes."""
+
+    hung_up: bool
+
+    def add_credit(self) -> None: ...
+    def add_ping(self) -> None: ...
+    def add_piece(self, piece: bytes | bytearray) -> None: ...
 
 class Radio(Protocol):
-    """A peripheral with one connection. It puts all that the central writes in an `Inbox`."""
+    """A peripheral with one connection."""
 
     connected: bool
     most_packets: int  # that `notify` takes without waiting
+    queues_in_heap: bool  # and loses that memory when a connection ends
+    stranger_seconds: int  # that a central gets to prove the key
 
     @property
     def mtu(self) -> int: ...
-    def listen(self) -> None:
-        """Catch up with the stack, where it can't call us."""
-
     def advertise(self) -> None: ...
     def notify(self, packet: memoryview) -> bool:
         """False if the stack is full, or the connection has gone."""
@@ -25,7 +31,8 @@ class Radio(Protocol):
 
 class Port(Protocol):
     board: Any
-    kernels: Any  # a module of `eegcap_fw.kernels`
+    KEEPS_PAGES: bool  # in the heap, if it has room
+    MOST_LOG_BYTES: int
     EDGE_PERIOD: int  # where `count_edges` wraps
     interrupted: bool  # Ctrl-C was typed
 
@@ -57,6 +64,15 @@ class Port(Protocol):
 
     def hand_back(self) -> None:
         """Undo `take_charge`, for the REPL."""
+
+    collect: Callable[[], object]
+    free_heap: Callable[[], int]
+
+    def load(self, module: str) -> None:
+        """Import it, while capture goes on."""
+
+    def utc_seconds(self) -> int:
+        """Since 1970, by the board's own clock, or 0 if that was never set."""
 
     def feed_watchdog(self) -> None: ...
     def battery_millivolts(self) -> int: ...

@@ -12,15 +12,14 @@ import vfs
 
 import micropython
 
-from ..kernels import viper
-from . import CHIP_BAUDRATE, WATCHDOG_MS
+from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
+from .bluetooth_radio import BluetoothRadio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..link.inbox import Inbox
-    from .interface import Radio
+    from .interface import Inbox, Radio
 
 _SAVED = "/settings.json"
 _MOUNT_POINT = "/sd"
@@ -44,14 +43,17 @@ def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
 
 class MachinePort:
     ENCRYPTS = False
+    KEEPS_PAGES = True
+    MOST_LOG_BYTES = 256 * 1024
     polled = False
 
     def __init__(self, board: "Any") -> None:
         micropython.alloc_emergency_exception_buf(100)
         self.board = board
-        self.kernels: Any = viper
         self.interrupted = False
         self.poll: Any = gc.isenabled  # nothing to poll, and no call does less
+        self.collect: Any = gc.collect
+        self.free_heap: Any = gc.mem_free
         self.pause_ms: Any = time.sleep_ms
         self.ticks_us: Any = time.ticks_us
         self.ticks_ms: Any = time.ticks_ms
@@ -61,6 +63,8 @@ class MachinePort:
         _output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
         self.chip_bus: Any = _bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
         self.card_select: Any = _output(board.CARD_CS, 1)
+        # Before the bus, which keeps the pull. A card needs it, and an RP2's pad pulls down.
+        machine.Pin(board.CARD_BUS["miso"], machine.Pin.IN, machine.Pin.PULL_UP)
         self.card_bus: Any = _bus(board.CARD_BUS, 400_000, 0)
         self.set_led: Any = _output(board.LED, 0)
         self._watchdog: machine.WDT | None = None
@@ -97,6 +101,15 @@ class MachinePort:
         if self._watchdog:
             self._watchdog.feed()
 
+    def load(self, module: str) -> None:
+        __import__(module)
+        if self._console:
+            micropython.kbd_intr(-1)  # again: an import through `mpremote mount` undoes it
+
+    def utc_seconds(self) -> int:
+        seconds = int(time.time()) + (946_684_800 if time.gmtime(0)[0] == 2000 else 0)
+        return seconds if seconds >= FIRST_SECOND else 0
+
     def sha256(self, data: bytes) -> "Any":
         return hashlib.sha256(data)
 
@@ -125,7 +138,4 @@ class MachinePort:
         os.rename(_SAVED + ".new", _SAVED)
 
     def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
-        from .bluetooth_radio import BluetoothRadio
-
-        micropython.kbd_intr(-1)  # again: an import through `mpremote mount` undoes it
         return BluetoothRadio(name, inbox, self.ENCRYPTS)

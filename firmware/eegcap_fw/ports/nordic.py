@@ -1,5 +1,6 @@
 """The nRF52840 on CircuitPython, which has no interrupts for Python: DRDY's count is polled."""
 
+import gc
 import hashlib
 import time
 
@@ -15,8 +16,8 @@ from watchdog import WatchDogMode
 
 from micropython import const
 
-from ..kernels import bytecode
-from . import CHIP_BAUDRATE, WATCHDOG_MS
+from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
+from .bleio_radio import BleioRadio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,8 +26,7 @@ if TYPE_CHECKING:
 
     from watchdog import WatchDogTimer
 
-    from ..link.inbox import Inbox
-    from .interface import Radio
+    from .interface import Inbox, Radio
 
 _TICKS_PERIOD = const(1 << 29)
 
@@ -72,6 +72,8 @@ def _ticks_diff(later: int, earlier: int) -> int:
 
 class NordicPort:
     EDGE_PERIOD = 0x10000
+    KEEPS_PAGES = True
+    MOST_LOG_BYTES = 64 * 1024
     polled = True
     interrupted = False  # here Ctrl-C is always a KeyboardInterrupt
 
@@ -79,7 +81,8 @@ class NordicPort:
         supervisor.runtime.autoreload = False  # a computer touching CIRCUITPY would end a recording
         supervisor.runtime.ble_workflow = False  # deploy turns it off in settings.toml too
         self.board = board
-        self.kernels: Any = bytecode
+        self.collect: Any = gc.collect
+        self.free_heap: Any = gc.mem_free
         self.poll: Any = self._poll
         self.pause_ms: Any = self.sleep_ms
         self.ticks_us: Any = _ticks_us
@@ -147,6 +150,13 @@ class NordicPort:
     def battery_millivolts(self) -> int:
         return int((self._battery.value * 3300 >> 16) * self.board.BATTERY_DIVIDER)
 
+    def load(self, module: str) -> None:
+        __import__(module)
+
+    def utc_seconds(self) -> int:
+        seconds = time.time()
+        return seconds if seconds >= FIRST_SECOND else 0
+
     def sha256(self, data: bytes) -> "Any":
         return hashlib.new("sha256", data)
 
@@ -164,7 +174,5 @@ class NordicPort:
         self._nvm[0 : 2 + len(data)] = len(data).to_bytes(2, "little") + data
 
     def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
-        from .bleio_radio import BleioRadio
-
         self._radio = BleioRadio(name, inbox)
         return self._radio

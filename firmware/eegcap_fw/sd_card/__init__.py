@@ -2,11 +2,8 @@
 
 from micropython import const
 
-from ..errors import Trap
-from ..shortcuts import bind
-from . import errors
-from .commands import ATTEMPTS, BUSY_LIMIT_MS, CardCommands
-from .errors import CardError
+from . import faults
+from .commands import BUSY_LIMIT_MS, CardCommands
 
 try:
     from .crc_viper import copy_sector as _best_copy_sector
@@ -22,7 +19,6 @@ _READ_SINGLE_BLOCK = const(17)
 _WRITE_MULTIPLE_BLOCK = const(25)
 
 _WRITE_TOKEN = const(0xFC)
-_NO_ANSWER = const(0xFF)
 _DATA_ACCEPTED = const(0x05)
 _DATA_CRC_ERROR = const(0x0B)
 _DATA_WRITE_ERROR = const(0x0D)
@@ -37,6 +33,8 @@ _POLLED_PIECE_BYTES = const(132)
 _IOCTL_INIT = const(1)
 _IOCTL_BLOCK_COUNT = const(4)
 _IOCTL_BLOCK_SIZE = const(5)
+
+_ATTEMPTS = const(5)
 
 
 class SDCard(CardCommands):
@@ -60,168 +58,177 @@ class SDCard(CardCommands):
         ticks_diff: "Callable[[int, int], int]",
         baudrate: int = 12_000_000,
         copy_sector: "Callable[..., int]" = _best_copy_sector,
+        start: bool = True,
     ) -> None:
-        super().__init__(spi, cs, wait, pause_ms or wait, poll, ticks_ms, ticks_diff, baudrate)
-        self.retries = 0
+        self.sectors = self.worst_stall_ms = self.retries = self.fault = self._brief_waits = 0
+        self._spi, self._cs, self._baudrate = spi, cs, baudrate
+        self._readinto, self._write_readinto = spi.readinto, spi.write_readinto
+        self._wait, self._pause_ms, self._poll = wait, pause_ms or wait, poll
+        self._ticks_ms, self._ticks_diff = ticks_ms, ticks_diff
         self._copy_sector = copy_sector
-        self._closed = self._discarding = False
-
-        # The transfer under way. As locals they would make its calls allocate their frames.
-        self._trap = Trap(CardError)
-        self._buffer: Any = None
-        self._writing = False
-        self._sector = self._at = 0
-
+        self._byte_addressed = self._closed = self._discarding = False
+        self._unsettled = True  # the card may be anywhere in a transfer
+        self._byte = bytearray(1)
+        self._probe = bytearray(9)
+        self._request = bytearray(b"\xff" * 9)
         self._sent = bytearray(b"\xff" * _FRAME_BYTES)
         self._sent[_DATA_AT - 1] = _WRITE_TOKEN
         self._received = bytearray(_FRAME_BYTES)
         sent, received = memoryview(self._sent), memoryview(self._received)
         step = _POLLED_PIECE_BYTES if poll else _FRAME_BYTES
-        self._pieces = _FRAME_BYTES // step
-        self._sent_pieces = [sent[at : at + step] for at in range(0, _FRAME_BYTES, step)]
-        self._answer_pieces = [received[at : at + step] for at in range(0, _FRAME_BYTES, step)]
-        self._read_pieces = [
-            received[at : min(at + step, _ANSWER_AT)] for at in range(_DATA_AT, _ANSWER_AT, step)
-        ]
-        bind(self, "_transfer _try_step _step _write _send_sector _stop_writing _check_status")
-        bind(self, "_status _address _command _ask _await _deselect")
-        self._start()
+        self._write_pieces, self._read_pieces = [], []
+        for at in range(0, _FRAME_BYTES, step):
+            self._write_pieces.append((sent[at : at + step], received[at : at + step]))
+            self._read_pieces.append(
+                received[_DATA_AT + at : min(_DATA_AT + at + step, _ANSWER_AT)]
+            )
+        if start:
+            self.start()
+
+    def start(self) -> None:
+        from .starting import start
+
+        start(self)
+
+    def __getattr__(self, name: str) -> str:
+        """For `error`. A property would slow every other attribute."""
+        if name != "error":
+            raise AttributeError(name)
+        from .errors import explain
+
+        return explain(self.fault) if self.fault else ""
 
     def close(self, files: "Any" = ()) -> None:
         """Refuse all further use, so that a forgotten file can't write to the next card.
 
         `files` are closed without touching the card. Left open, their finalisers print errors.
         """
-        self._discarding = True
+        self._discarding = self._closed = True
         for file in files:
             try:
                 file.close()
             except OSError:
                 pass
-        self._discarding, self._closed = False, True
-
-    def readblocks(self, sector: int, buffer: bytearray) -> int:
-        return self._transfer(False, sector, buffer)
-
-    def writeblocks(self, sector: int, buffer: bytearray) -> int:
-        return self._transfer(True, sector, buffer)
+        self._discarding = False
 
     def ioctl(self, operation: int, argument: int) -> int:
-        if operation == _IOCTL_INIT and self._closed:
-            return -errors.ENODEV
         if operation == _IOCTL_BLOCK_COUNT:
             return self.sectors
         if operation == _IOCTL_BLOCK_SIZE:
             return 512
-        # Only a new mount restarts a card. Under an old one, FatFs would write what it
-        # remembers of the last card over this one.
-        if operation == _IOCTL_INIT and self._unsettled and not self._discarding:
-            return self._restart()
+        if operation == _IOCTL_INIT and not self._discarding:
+            if self._closed:
+                return -faults.ENODEV
+            # Only a new mount restarts a card. Under an old one, FatFs would write what it
+            # remembers of the last card over this one.
+            if self._unsettled:
+                try:
+                    self.start()
+                except OSError as error:
+                    return -error.args[0]
         return 0  # there is nothing to sync: a write returns once the card has stored it
 
-    def _restart(self) -> int:
-        try:
-            self._start()
-        except CardError as error:
-            return -error.args[0]
+    def readblocks(self, sector: int, buffer: bytearray) -> int:
+        at = self._check(sector, len(buffer))
+        tries = _ATTEMPTS
+        while 0 <= at < len(buffer):
+            fault = self._begin(_READ_SINGLE_BLOCK, sector + (at >> 9))
+            if not fault:
+                self._readinto(self._byte, 0xFF)
+                fault = self._await(self._byte, BUSY_LIMIT_MS) or self._receive(buffer, at)
+            tries = self._end(fault, tries)
+            if not fault:
+                at += 512
+            elif tries < 0:
+                at = tries
+        return at if at < 0 else 0
+
+    def writeblocks(self, sector: int, buffer: bytearray) -> int:
+        at = self._check(sector, len(buffer))
+        tries = _ATTEMPTS
+        while not at:
+            # Even one sector goes by the multiple-block command. A card left waiting after the
+            # single-block one takes nothing but a sector, while this one can always be stopped.
+            fault = self._begin(_WRITE_MULTIPLE_BLOCK, sector)
+            while not fault and at <= len(buffer):
+                fault = self._send(buffer, at) or self._await(self._probe, BUSY_LIMIT_MS)
+                at += 512
+            if fault == faults.REJECTED:
+                fault = self._abandon() or self._status() or fault
+            # Some faults show only once the card has tried to program its flash.
+            fault = fault or self._status()
+            tries = self._end(fault, tries)
+            if fault:
+                at = tries if tries < 0 else 0
+        return at if at < 0 else 0
+
+    def _check(self, sector: int, size: int) -> int:
+        """Where a transfer starts in its buffer, or a negative errno."""
+        if self._closed:
+            return size if self._discarding else -faults.ENODEV
+        if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
+            self.fault = faults.OUTSIDE
+            return -faults.EINVAL
         return 0
 
-    def _transfer(self, writing: bool, sector: int, buffer: bytearray) -> int:
-        if self._closed or self._discarding:
-            return -errors.ENODEV if self._closed else 0
-        size = len(buffer)
-        if size & 511 or not 0 <= sector <= self.sectors - (size >> 9):
-            self.error = "not whole sectors within the card: it may need formatting"
-            return -errors.EINVAL
-        self._writing, self._sector, self._buffer = writing, sector, buffer
-        self._at = failures = 0
-        while self._at < size and failures >= 0:
-            self._try_step()
-            failures = self._count_failure(failures) if self._trap.error else 0
-        self._buffer = None  # FatFs made it on the stack
-        return failures
+    def _begin(self, index: int, sector: int) -> int:
+        if self._unsettled:
+            fault = self._abandon() or self._status()
+            if fault and fault & 15 != faults.REJECTED:  # which is the last transfer's
+                return fault
+        self._cs(0)
+        self._unsettled = True
+        if self._byte_addressed:
+            fault = self._command(index, sector << 1, 0)
+        else:
+            fault = self._command(index, sector >> 8, sector & 0xFF)
+        return fault and index << 12 | fault << 4 | faults.REFUSED
 
-    def _count_failure(self, failures: int) -> int:
-        """Returns the failures in a row, or a negative errno to give up."""
-        errno, reason = self._trap.error.args
-        # Answers carry no CRC, so even a refusal may be only noise on the bus.
-        if errno == errors.ETIMEDOUT or failures + 1 == ATTEMPTS:
-            self.error = reason
-            return -errno
-        self.retries += 1
-        return failures + 1
-
-    def _try_step(self) -> None:
-        with self._trap:
-            self._step()
-
-    def _step(self) -> None:
-        """Read one sector, or write them all."""
-        try:
-            self._cs(0)
-            if self._unsettled:
-                self._settle()
-            self._unsettled = True
-            if self._writing:
-                self._write()
-            else:
-                self._read()
+    def _end(self, fault: int, tries: int) -> int:
+        """Returns the tries that are left, or a negative errno to give up."""
+        self._deselect()
+        if not fault:
             self._unsettled = False
-        finally:
-            self._deselect()
+            return _ATTEMPTS
+        # Answers carry no CRC, so even a refusal may be only noise on the bus.
+        if tries == 1 or fault == faults.STUCK:
+            self.fault = fault
+            return -faults.errno_of(fault)
+        self.retries += 1
+        return tries - 1
 
-    def _read(self) -> None:
-        self._address(_READ_SINGLE_BLOCK, self._sector + (self._at >> 9))
-        self._await_data()
+    def _receive(self, buffer: bytearray, at: int) -> int:
+        if self._check_token():
+            return self._check_token()
         for piece in self._read_pieces:
             self._readinto(piece, 0xFF)
             if self._poll:
                 self._poll()
-        crc = self._copy_sector(self._received, _DATA_AT, self._buffer, self._at, self._poll)
-        if crc != self._received[_CRC_AT] << 8 | self._received[_CRC_AT + 1]:
-            raise errors.garbled("data from the card")
-        self._at += 512
+        at = self._copy_sector(self._received, _DATA_AT, buffer, at, self._poll)
+        at ^= self._received[_CRC_AT] << 8 | self._received[_CRC_AT + 1]
+        return at and faults.GARBLED_READ
 
-    def _write(self) -> None:
-        # Even one sector goes by the multiple-block command. A card left waiting after the
-        # single-block one takes nothing but a sector, while this one can always be stopped.
-        self._address(_WRITE_MULTIPLE_BLOCK, self._sector)
-        at, size = 0, len(self._buffer)
-        while at < size:
-            crc = self._copy_sector(self._buffer, at, self._sent, _DATA_AT, self._poll)
-            self._send_sector(crc)
-            at += 512
-        self._stop_writing(BUSY_LIMIT_MS)
-        # Some faults show only once the card has tried to program its flash.
-        self._check_status()
-        self._at = size
-
-    def _check_status(self) -> None:
-        status = self._status()
-        if status:
-            raise errors.rejected(status)
-
-    def _send_sector(self, crc: int) -> None:
-        self._sent[_CRC_AT] = crc >> 8
-        self._sent[_CRC_AT + 1] = crc & 0xFF
-        piece = 0
-        while piece < self._pieces:
-            self._write_readinto(self._sent_pieces[piece], self._answer_pieces[piece])
-            piece += 1
+    def _send(self, buffer: bytearray, at: int) -> int:
+        """Send a sector, or after the last one stop. `_probe` then shows if the card is busy."""
+        if at == len(buffer):
+            self._stop_writing()
+            return 0
+        at = self._copy_sector(buffer, at, self._sent, _DATA_AT, self._poll)
+        self._sent[_CRC_AT] = at >> 8
+        self._sent[_CRC_AT + 1] = at & 0xFF
+        at = 0
+        while at < len(self._write_pieces):
+            self._write_readinto(self._write_pieces[at][0], self._write_pieces[at][1])
+            at += 1
             if self._poll:
                 self._poll()
-        received = self._received
-        answer = received[_ANSWER_AT]
-        if answer == _NO_ANSWER:
-            answer = received[_ANSWER_AT + 1]
-        if answer & 0x1F != _DATA_ACCEPTED:
-            raise self._write_error(answer)
-        if received[-1] != 0xFF:
-            self._await(self._probe, True, BUSY_LIMIT_MS)
-
-    def _write_error(self, answer: int) -> CardError:
-        if answer & 0x1F == _DATA_WRITE_ERROR:
-            return errors.rejected(self._settle())
-        if answer & 0x1F == _DATA_CRC_ERROR:
-            return errors.garbled("data to the card")
-        return errors.absent() if answer == _NO_ANSWER else errors.garbled("an answer")
+        buffer = self._received
+        self._probe[-1] = buffer[-1]
+        at = buffer[_ANSWER_AT + (buffer[_ANSWER_AT] == faults.NO_ANSWER)]
+        if at & 0x1F == _DATA_ACCEPTED:
+            return 0
+        if at & 0x1F == _DATA_WRITE_ERROR:
+            return faults.REJECTED
+        if at == faults.NO_ANSWER:
+            return at << 4 | faults.REFUSED
+        return faults.GARBLED_WRITE if at & 0x1F == _DATA_CRC_ERROR else faults.GARBLED_ANSWER

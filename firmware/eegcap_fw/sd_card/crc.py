@@ -1,23 +1,13 @@
-"""The SD protocol's two CRCs, in bytecode that every port runs."""
+"""Tables for the SD protocol's two CRCs, indexed by the CRC so far XOR the next byte."""
 
+CRC7 = bytearray(256)  # shifted left, as it is sent
+CRC16_HIGH = bytearray(256)
+CRC16_LOW = bytearray(256)
 
-def _remainder(byte: int, polynomial: int) -> int:
-    value = byte << 8
+# Made here and not in a function, whose code would stay in the heap.
+for _byte in range(256):
+    _short, _long = _byte, _byte << 8
     for _ in range(8):
-        value = ((value << 1) ^ (polynomial if value & 0x8000 else 0)) & 0xFFFF
-    return value
-
-
-# Indexed by the CRC so far XOR the next byte. CRC7 is kept shifted left, as it is sent.
-CRC7 = bytes(_remainder(byte, 0x1200) >> 8 for byte in range(256))
-CRC16_HIGH = bytes(_remainder(byte, 0x1021) >> 8 for byte in range(256))
-CRC16_LOW = bytes(_remainder(byte, 0x1021) & 0xFF for byte in range(256))
-
-
-def crc16(data: bytearray) -> int:
-    high = low = 0
-    for byte in data:
-        index = high ^ byte
-        high = low ^ CRC16_HIGH[index]
-        low = CRC16_LOW[index]
-    return high << 8 | low
+        _short = _short << 1 ^ (0x112 if _short & 0x80 else 0)
+        _long = _long << 1 ^ (0x11021 if _long & 0x8000 else 0)
+    CRC7[_byte], CRC16_HIGH[_byte], CRC16_LOW[_byte] = _short, _long >> 8, _long & 0xFF

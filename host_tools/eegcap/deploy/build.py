@@ -1,5 +1,6 @@
 """The files that go onto a board, compiled for it."""
 
+import functools
 import re
 import subprocess
 import tempfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from eegcap import boards
 from eegcap.deploy.chips import runs_circuitpython
+from eegcap.deploy.shrink import shrunk_sources
 from eegcap.errors import EegcapError
 from eegcap.extras import import_extra
 
@@ -23,20 +25,32 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
     circuitpython = runs_circuitpython(constants)
     # In lib, where an import finds it even while `mpremote mount` has changed the folder.
     files = {"lib/cap_board.py": boards.board_file(board).read_bytes()}
-    for folder, package in PACKAGES.items():
-        for source in sorted(package.rglob("*.py")):
-            parts = source.relative_to(package.parent).with_suffix("").parts
-            module = ".".join(parts).removesuffix(".__init__")
-            path = f"{folder}/{source.relative_to(package).as_posix()}"
-            if circuitpython:
-                files[path] = source.read_bytes()
-            else:
-                compiled = _compile(source, module, architecture or constants.MARCH)
-                files[path.removesuffix(".py") + ".mpy"] = compiled
+    sources = board_sources(constants.PORT)
+    if circuitpython:
+        files |= {path: source.encode() for path, source in sources.items()}
+    else:
+        march = architecture or constants.MARCH
+        files |= {
+            path.removesuffix(".py") + ".mpy": _compile(source, _module_of(path), march)
+            for path, source in sources.items()
+        }
     if circuitpython:
         files["repl.py"] = boards.REPL_FILE.read_bytes()
     files[MAIN] = boards.MAIN_FILE.read_bytes()
     return files
+
+
+def board_sources(port: str) -> dict[str, str]:
+    """The modules that a port can load, shrunk, by their path on the board."""
+    return {
+        f"lib/{path}": source
+        for path, source in shrunk_sources().items()
+        if port != "nordic" or "@micropython.viper" not in source
+    }
+
+
+def _module_of(path: str) -> str:
+    return path.removeprefix("lib/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
 def require_mpy_version(wanted: tuple[int, int]) -> None:
@@ -51,16 +65,18 @@ def require_mpy_version(wanted: tuple[int, int]) -> None:
         )
 
 
-def _compile(source: Path, name: str, architecture: str) -> bytes:
+@functools.cache
+def _compile(source: str, name: str, architecture: str) -> bytes:
     with tempfile.TemporaryDirectory(prefix="eegcap-") as folder:
-        output = Path(folder) / "module.mpy"
+        text, output = Path(folder) / "module.py", Path(folder) / "module.mpy"
+        text.write_text(source, encoding="utf-8")
         # Tracebacks show the name. The module's own is in the heap anyway, where a path is not.
-        result = _mpy_cross(f"-march={architecture}", "-s", name, "-o", str(output), str(source))
+        result = _mpy_cross(f"-march={architecture}", "-s", name, "-o", str(output), str(text))
         if result.returncode:
             cause = " ".join(
                 result.stdout.removeprefix("Traceback (most recent call last):").split()
             )
-            raise EegcapError(f"{source} does not compile for {architecture}: mend {cause}")
+            raise EegcapError(f"{name} does not compile for {architecture}: mend {cause}")
         return output.read_bytes()
 
 

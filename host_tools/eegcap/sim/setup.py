@@ -15,6 +15,7 @@ from typing import Any
 from ads1299.settings import spread
 from eegcap import boards, cards, synth
 from eegcap.cards.layout import is_card_image
+from eegcap.deploy.build import board_sources
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
 from eegcap.sim.device.chip import Chip
@@ -25,8 +26,8 @@ from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
 from eegcap_fw.control import settings as cap_settings
-from eegcap_fw.control.settings_store import FILE_NAMES, SAVED_VERSION
-from eegcap_fw.control.settings_text import MAX_FILE_BYTES, parse_file
+from eegcap_fw.control.settings_store import SAVED_VERSION
+from eegcap_fw.control.settings_text import FILE_NAMES, MAX_FILE_BYTES, parse_file
 from eegcap_fw.protocol import KEY_BYTES
 
 Config = dict[str, Any]  # what `device.world.World` is built from
@@ -232,9 +233,9 @@ def _install(flash: Path, setup: Setup, emulation: Emulation | None) -> None:
 
 
 def _copy_sources(flash: Path, board: str) -> None:
-    only_sources = shutil.ignore_patterns("__pycache__", "*.pyi", "*.json")
-    for package in (boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE):
-        shutil.copytree(package, flash / "lib" / package.name, ignore=only_sources)
+    for path, source in board_sources(boards.load_board(board).PORT).items():
+        (flash / path).parent.mkdir(parents=True, exist_ok=True)
+        (flash / path).write_text(source, encoding="utf-8")
     shutil.copy(boards.MAIN_FILE, flash)
     shutil.copy(boards.board_file(board), flash / "lib" / "cap_board.py")
     if boards.load_board(board).PORT == "nordic":

@@ -203,7 +203,7 @@ def modules(world: "World") -> "dict[str, Any]":
         ),
         "storage": Namespace(VfsFat=vfs.VfsFat),
         "supervisor": Namespace(ticks_ms=_ticks_ms, runtime=runtime),
-        "time": Namespace(sleep=_sleep),
+        "time": Namespace(sleep=_sleep, time=world.rtc.seconds),
         "watchdog": Namespace(
             WatchDogMode=Namespace(RAISE="raise"), WatchDogTimeout=WatchDogTimeout
         ),

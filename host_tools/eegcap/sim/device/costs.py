@@ -30,59 +30,64 @@ def _run_bytecode(cpu: "Cpu", instructions: int, poll: "Any" = None) -> None:
         poll()
 
 
-def charge_kernels(cpu: "Cpu", counts: "dict[str, int]") -> None:
-    """Wrap whichever kernels the firmware has loaded. `counts` gets the frames packed by each."""
-    for kind in ("viper", "bytecode"):
-        kernels = sys.modules.get("eegcap_fw.kernels." + kind)
-        if kernels and kind not in counts:
-            counts[kind] = 0
-            _charge_packer(cpu, kernels, kind, counts)
-            _charge_checks(cpu, kernels, kind)
+def charge_kernels(cpu: "Cpu", counts: "dict[str, int]", polled: bool) -> None:
+    """Wrap the kernels that a booting firmware is about to take. `counts` gets frames packed."""
+    kind = "bytecode" if polled else "viper"
+    if "eegcap_fw.assembly" not in sys.modules:
+        return
+    packing = _module("log.stored_packer" if polled else "log.viper_packer")
+    if not hasattr(packing, "charged"):
+        packing.charged, counts[kind] = True, counts.get(kind, 0)
+        _charge_packer(cpu, packing, kind, counts)
+        _charge_checks(cpu, _module("log.crc_" + kind), _module("sd_card.crc_" + kind), kind)
 
 
-def _charge_packer(cpu: "Cpu", kernels: "Any", kind: str, counts: "dict[str, int]") -> None:
-    make_packer = kernels.Packer
+def _module(name: str) -> "Any":
+    __import__("eegcap_fw." + name)
+    return sys.modules["eegcap_fw." + name]
+
+
+def _charge_packer(cpu: "Cpu", packing: "Any", kind: str, counts: "dict[str, int]") -> None:
+    make_packer = packing.Packer
 
     def charged_packer(frames: "Any", stride: int, offsets: "Any", *rest: "Any") -> "Any":
         packer = make_packer(frames, stride, offsets, *rest)
         pack = packer.pack
-        frame_ns = cpu.ns(_PACK_SAMPLE[kind] * stride // 3)
+        frame_instructions = _PACK_SAMPLE[kind] * stride // 3
 
-        def charged_pack(*arguments: int) -> int:
+        def charged_pack(slot: int, count: int, position: int, limit: int) -> int:
             _run_bytecode(cpu, _AROUND_PACKING)
-            packed = pack(*arguments)
-            counts[kind] += packed
-            cpu.spend(packed * frame_ns)
-            return packed
+            count = pack(slot, count, position, limit)
+            counts[kind] += count
+            cpu.spend(count * cpu.ns(frame_instructions))
+            return count
 
         packer.pack = charged_pack
         return packer
 
-    kernels.Packer = charged_packer
+    packing.Packer = charged_packer
 
 
-def _charge_checks(cpu: "Cpu", kernels: "Any", kind: str) -> None:
-    update_crc, copy_sector = kernels.update_crc, kernels.copy_sector
+def _charge_checks(cpu: "Cpu", blocks: "Any", sectors: "Any", kind: str) -> None:
+    update_crc, copy_sector = blocks.update_crc, sectors.copy_sector
+    paced: list[Any] = [None, 0]  # a kernel's `poll`, and the instructions between two calls of it
 
-    def paced(poll: "Any", duration: int) -> "Any":
-        def spend_and_poll() -> None:
-            cpu.spend(duration)
-            poll()
-
-        return spend_and_poll
+    def spend_and_poll() -> None:
+        cpu.spend(cpu.ns(paced[1]))
+        paced[0]()
 
     def charged_update_crc(data: "Any", start: int, stop: int, halves: "Any", poll: "Any") -> None:
         _run_bytecode(cpu, _AROUND_CRC32, poll)
         if kind == "viper":
             cpu.spend(cpu.ns(_CRC32_BYTE[kind] * (stop - start)))
-        update_crc(data, start, stop, halves, paced(poll, cpu.ns(32 * _CRC32_BYTE[kind])))
+        paced[0], paced[1] = poll, 32 * _CRC32_BYTE[kind]
+        update_crc(data, start, stop, halves, spend_and_poll)
 
     def charged_copy_sector(source: "Any", at: int, target: "Any", to: int, poll: "Any") -> int:
         _run_bytecode(cpu, _AROUND_CRC16, poll)
         if kind == "viper":
             cpu.spend(cpu.ns(512 * _CRC16_BYTE[kind]))
-        return copy_sector(
-            source, at, target, to, poll and paced(poll, cpu.ns(64 * _CRC16_BYTE[kind]))
-        )
+        paced[0], paced[1] = poll, 64 * _CRC16_BYTE[kind]
+        return copy_sector(source, at, target, to, poll and spend_and_poll)
 
-    kernels.update_crc, kernels.copy_sector = charged_update_crc, charged_copy_sector
+    blocks.update_crc, sectors.copy_sector = charged_update_crc, charged_copy_sector

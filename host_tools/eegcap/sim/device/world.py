@@ -86,7 +86,7 @@ class World:
         return chips
 
     def firmware_started(self) -> None:
-        charge_kernels(self.cpu, self._packed_frames)
+        charge_kernels(self.cpu, self._packed_frames, self.board.PORT == "nordic")
 
     # The script of a run.
 

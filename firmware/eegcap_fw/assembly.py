@@ -1,0 +1,159 @@
+"""A page: builds the floors at boot, hands each what it needs, and shares out the heap."""
+
+import gc
+import json
+import sys
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .cap import Cap
+    from .control.operator import Operator
+    from .ports.interface import Port
+
+# The pages that a running cap may need.
+_PAGES = (
+    "radio.session radio.greeting radio.fetch card.upkeep card.mounting log.starting "
+    "capture.chip_setup control.markers control.streaming "
+    "control.status control.files control.configuring "
+    "control.settings_store control.recording control.watching control.running extras.impedance"
+)
+_LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
+_LONGEST_BLOCK = const(4096)
+_SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 SPS
+_ROOMY_BYTES = const(56_000)
+# Estimates of what must stay free. Tests hold them, by running every command in the least heap.
+_PAGING_BYTES = const(22_000)  # the heaviest command, with its pages
+_ALL_PAGES_BYTES = const(40_000)
+_WORKING_BYTES = const(14_000)  # the same, where they stay
+_SPARE_BYTES = const(20_000)  # for the radio, and so that collections are rare
+
+
+def assemble(board: "Any") -> "Cap":
+    # Otherwise garbage leaves so many holes that no buffer fits between them.
+    _collect_after(2048)
+    port = _open_port(board)
+    cap, operator = _build_floors(port)
+    heap = operator.heap
+    heap.resident = tuple(name for name in sys.modules if name != __name__)
+    parts = (port, heap, cap, operator, operator.card, operator.recorder, operator.chips)
+    _forget_constructors(*parts, operator.battery, operator.card.buffer, operator.recorder.writer)
+    heap.load("capture.chip_finding").find(operator.chips, 500)
+    heap.collect()
+    heap.load("card.mounting").mount(operator.card)
+    heap.load("control.watching").fit(operator)
+    if operator.chips.count:
+        packer = operator.recorder.writer.packer
+        _forget_constructors(operator.recorder.ring, packer, packer.learner)
+    _collect_after(-1)
+    _share_out_heap(operator)
+    return cap
+
+
+def _collect_after(size: int) -> None:
+    if hasattr(gc, "threshold"):  # CircuitPython has none, and collects after each import
+        gc.threshold(size)
+
+
+def _forget_constructors(*parts: object) -> None:
+    """Each part is made once, so that code needn't stay. `make_cap` reloads it for another cap."""
+    for part in parts:
+        for kind in (type(part),) + type(part).__bases__:
+            if part and kind is not object and "__init__" in kind.__dict__:
+                del kind.__init__
+
+
+def _open_port(board: "Any") -> "Port":
+    if board.PORT == "esp32":
+        from .ports.esp32 import Esp32Port
+
+        return Esp32Port(board)
+    if board.PORT == "rp2":
+        from .ports.rp2 import Rp2Port
+
+        return Rp2Port(board)
+    if board.PORT == "nordic":
+        from .ports.nordic import NordicPort
+
+        return NordicPort(board)
+    raise ValueError("no port %r: set the board's PORT to esp32, rp2 or nordic" % board.PORT)
+
+
+def _kernels(polled: bool) -> "Any":
+    """The ring, the packer and the two CRCs. A port that polls DRDY has no viper."""
+    from . import sd_card  # noqa: F401
+
+    if polled:
+        from .capture import ring_bytecode
+        from .log import crc_bytecode, stored_packer
+        from .sd_card.crc_bytecode import copy_sector
+
+        return ring_bytecode.Ring, stored_packer.Packer, crc_bytecode.update_crc, copy_sector
+    from .capture import ring_viper
+    from .log import crc_viper, viper_packer
+    from .sd_card import crc_viper as sector_crc
+
+    return ring_viper.Ring, viper_packer.Packer, crc_viper.update_crc, sector_crc.copy_sector
+
+
+def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
+    make_ring, make_packer, update_crc, copy_sector = _kernels(port.polled)
+    from .cap import Cap
+    from .capture import sample_clock  # noqa: F401 (a page makes one, which outlasts it)
+    from .capture.chips import Chips
+    from .card.card import Card
+    from .control.operator import Operator
+    from .heap import Heap
+    from .log.buffer import LogBuffer
+    from .log.recorder import Recorder
+    from .log.writer import BlockWriter
+    from .radio import link  # noqa: F401
+    from .timebase import Uptime
+
+    uptime, heap = Uptime(), Heap(port)
+    uptime.ticks = port.ticks_us()
+    buffer = LogBuffer(_LEAST_LOG_BYTES * (2 if port.polled else 1))
+    port.collect()
+    longest = _LONGEST_BLOCK if port.free_heap() > _ROOMY_BYTES else _SHORTEST_LIMIT
+    recorder = Recorder(port, BlockWriter(port, update_crc, buffer, uptime, longest), uptime, heap)
+    heap.await_frame = recorder.await_frame
+    card = Card(port, heap, buffer, recorder)
+    operator = Operator(port, heap, Chips(port), recorder, card)
+    operator.make_ring, operator.make_packer = make_ring, make_packer
+    try:
+        with open("/identity.json") as file:
+            identity = json.load(file)
+        operator.name, operator.key = identity["name"], bytes.fromhex(identity["key"])
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    cap = Cap(operator)
+    card.wait, card.copy_sector = cap._burst, copy_sector
+    return cap, operator
+
+
+def _share_out_heap(operator: "Operator") -> None:
+    """Weigh each page, keep them all if there is room, and give what is left to the log."""
+    heap, port, buffer = operator.heap, operator.port, operator.card.buffer
+    for page in _PAGES.split():  # which also stores their names for good, so nothing grows later
+        heap.collect()
+        port.load("eegcap_fw." + page)
+        heap.page_bytes["eegcap_fw." + page] = heap.free_bytes - port.free_heap()
+    heap.collect()
+    heap.needed_bytes = _PAGING_BYTES
+    if port.KEEPS_PAGES and heap.free_bytes > _ALL_PAGES_BYTES + _WORKING_BYTES:
+        for page in _PAGES.split():
+            port.load("eegcap_fw." + page)
+        heap.resident = tuple(name for name in sys.modules if name != __name__)
+        heap.needed_bytes = _WORKING_BYTES
+        heap.collect()
+    size = min(heap.free_bytes - heap.needed_bytes - _SPARE_BYTES, port.MOST_LOG_BYTES)
+    while size > buffer.size:
+        try:
+            buffer.allocate(size & -512)
+            break
+        except MemoryError:  # the free heap is not in one piece
+            size -= size // 8
+    heap.room = -1

@@ -1,0 +1,1 @@
+"""Drains the log to a FAT volume that may come and go."""

@@ -1,0 +1,55 @@
+"""A page: starting a card, and opening its volume."""
+
+from ..sd_card import SDCard
+from ..sd_card.errors import explain
+from ..sd_card.starting import start
+from .upkeep import drop, space
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .card import Card
+
+_DEVICE_BYTES = 3000
+
+
+def mount(card: "Card") -> None:
+    """Afterwards it has a `volume`, or a `fault`."""
+    port = card.port
+    card.heap.spend(300)
+    drop(card, None)
+    if not card.device:
+        card.heap.room -= _DEVICE_BYTES
+        card.device = SDCard(
+            port.card_bus,
+            port.card_select,
+            wait=card.wait,
+            pause_ms=port.pause_ms,
+            poll=port.poll if port.polled else None,
+            ticks_ms=port.ticks_ms,
+            ticks_diff=port.ticks_diff,
+            copy_sector=card.copy_sector,
+            start=False,
+        )
+    device = card.device
+    try:
+        start(device)
+    except OSError as error:
+        card.fault = error.args[-1]
+        return
+    device.fault = 0
+    sector: Any = memoryview(card.scratch)[:512]
+    # In a boot sector, or as the type of the first partition, which NTFS shares.
+    if not device.readblocks(0, sector) and (
+        sector[3:8] == b"EXFAT" or (sector[0] not in (0xEB, 0xE9) and sector[450] == 7)
+    ):
+        card.fault = "the card is exFAT: format it as FAT32"
+        return
+    card.heap.room -= _DEVICE_BYTES // 3
+    try:
+        card.volume = port.open_volume(device)
+        space(card)
+    except OSError:
+        unformatted = "the card has no FAT file system: format it as FAT32"
+        drop(card, explain(device.fault) if device.fault else unformatted)

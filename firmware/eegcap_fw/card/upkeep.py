@@ -1,0 +1,169 @@
+"""A page: opening and closing the log's files, and a card that fails or fills up."""
+
+from micropython import const
+
+from .. import log_format as fmt
+from ..messages import Refused
+from .card import ENOSPC, LAST_WORDS_SECTORS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from .card import Card
+
+_ENOENT = const(2)
+_EEXIST = const(17)
+_REGULAR_FILE = const(0x8000)
+_LAST_NUMBER = const(99_999)
+_EAGER_TRIES = const(30)  # once a second; after that the card is likely to stay out
+_SLOW_SECONDS = const(10)
+_ENTRY_BYTES = const(96)
+
+FULL = "the card is full: remove recordings, or change it"
+
+
+def drop(card: "Card", fault: "str | None") -> None:
+    """Let go of the card without touching it."""
+    if card.volume:
+        card.worst_stall_ms = worst_stall_ms(card)
+        card.device.close([file for file in (card.file, card.read_file) if file])
+        card.port.close_volume()
+        card.device = None  # files from this mount must never reach another card
+    card.volume = card.file = card.read_file = card.file_name = None
+    card.number = 0
+    card.fault = fault
+
+
+def blame(card: "Card", error: "OSError | None") -> Refused:
+    if error and error.args[0] == _ENOENT:
+        return Refused("the card has no such file: list them with ls")
+    if card.volume and card.device.fault:
+        drop(card, card.heap.load("sd_card.errors").explain(card.device.fault))
+    return Refused(card.fault or "the card's file system has a fault: check it on a computer")
+
+
+def fail(card: "Card") -> None:
+    """Writing the log has raised OSError."""
+    if card.room < 0 and not card.device.fault:
+        _close_as_full(card)
+    else:
+        drop(card, str(blame(card, None)))
+
+
+def require(card: "Card") -> "Any":
+    if not card.volume:
+        raise Refused(card.fault or "the card is not ready: try again")
+    return card.volume
+
+
+def space(card: "Card") -> "tuple[int, int, int]":
+    """Sectors a cluster, then free and all clusters."""
+    facts = card.volume.statvfs("/")
+    return facts[0] >> 9, facts[3], facts[2]
+
+
+def worst_stall_ms(card: "Card") -> int:
+    return max(card.worst_stall_ms, card.device.worst_stall_ms if card.device else 0)
+
+
+def entries(card: "Card") -> "Iterator[Any]":
+    """(name, type, 0, size) of each file in the top folder."""
+    for entry in require(card).ilistdir("/"):
+        card.port.poll()
+        card.heap.spend(_ENTRY_BYTES)
+        if entry[1] == _REGULAR_FILE:
+            yield entry
+
+
+def open_early(card: "Card") -> None:
+    """Call before a recording starts: on a card with many files, opening one takes seconds."""
+    if card.volume and not (card.fault or card.file):
+        try:
+            open_file(card)
+        except OSError:
+            fail(card)
+
+
+def open_file(card: "Card") -> None:
+    card.heap.spend(1000)
+    cluster_sectors, free, _ = space(card)
+    card.room = min(free, 1 << 22) * cluster_sectors
+    if card.room < 2 * LAST_WORDS_SECTORS:
+        card.room = -1
+        raise OSError(ENOSPC)
+    if not card.number:
+        for entry in entries(card):
+            name = entry[0].upper()
+            digits = name[3:8]
+            if digits.isdigit() and name == fmt.FILE_PREFIX + digits + fmt.FILE_SUFFIX:
+                card.number = max(card.number, int(digits))
+    while not card.file:
+        card.number = card.number % _LAST_NUMBER + 1
+        name = "%s%05d%s" % (fmt.FILE_PREFIX, card.number, fmt.FILE_SUFFIX)
+        try:
+            card.file = card.volume.open(name, "xb")
+        except OSError as error:
+            if error.args[0] == ENOSPC:
+                card.room = -1
+            if error.args[0] != _EEXIST:
+                raise
+    card.file_name, card.first_sector, card.last_sector = name, card.next, -1
+    card.sectors = card.tries = 0
+    if card.outage:
+        card.recorder.note("card", text="the card is back after this: " + card.outage)
+        card.outage = None
+
+
+def skip_overwritten(card: "Card") -> None:
+    buffer = card.buffer
+    if card.sectors:  # an empty file stays, or a slow open would never catch up
+        _close_file(card)
+    card.next = max(card.next, buffer.oldest())
+    while card.next < buffer.sector and not buffer.blocks[card.next % len(buffer.blocks)]:
+        card.next += 1
+    card.first_sector = card.next
+    card.recorder.note("card", text="blocks were overwritten before the card took them")
+
+
+def near_end(card: "Card", ends_recording: int) -> None:
+    """After a block that ends its file, or leaves little room on the card."""
+    if 0 <= card.last_sector <= card.next:
+        _close_as_full(card)
+    elif ends_recording or card.sectors >= card.most_sectors:
+        _close_file(card)
+    elif card.last_sector < 0:
+        card.recorder.note("card", text=FULL)
+        card.recorder.writer.close_block(0)
+        card.last_sector = card.buffer.sector
+
+
+def _close_file(card: "Card") -> None:
+    if card.file:
+        card.file.close()
+    card.file = card.file_name = None
+
+
+def _close_as_full(card: "Card") -> None:
+    name = card.file_name
+    try:
+        _close_file(card)
+        if name and not card.sectors:
+            card.volume.remove(name)
+        card.fault = FULL
+    except OSError as error:
+        drop(card, str(blame(card, error)))
+
+
+def should_mount(card: "Card") -> bool:
+    """Call each second while the card is out of use. It logs the fault."""
+    if card.fault and not card.outage:
+        card.outage = card.fault
+        if card.last_sector < 0:
+            card.recorder.note("card", text=card.fault)
+    card.idle_seconds += 1
+    if card.idle_seconds < _SLOW_SECONDS and (card.tries == _EAGER_TRIES or card.fault == FULL):
+        return False
+    card.tries, card.idle_seconds = min(card.tries + 1, _EAGER_TRIES), 0
+    return True

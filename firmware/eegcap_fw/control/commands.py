@@ -1,0 +1,49 @@
+"""A page: where each operation of docs/protocol.md is, and checks for their arguments."""
+
+from ..messages import Refused
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .operator import Operator
+
+# Each op is a function of its name, which takes the operator and the command.
+_PAGES = {
+    "status": "status",
+    "config": "configuring",
+    "start": "configuring",
+    "stop": "configuring",
+    "mark": "markers",
+    "clock": "markers",
+    "stream": "streaming",
+    "fetch": "streaming",
+    "ls": "files",
+    "rm": "files",
+    "card_test": "files",
+}
+
+
+def find(operator: "Operator", op: "Any") -> "Any":
+    if type(op) is not str:
+        raise ValueError("op must be a str")
+    if op not in _PAGES:
+        text = "this firmware has no such op: install the host's version on the cap"
+        raise Refused(text, "unknown")
+    return getattr(operator.heap.load("control." + _PAGES[op]), op), operator
+
+
+def field(document: "Any", name: str, kind: type, default: "Any" = ...) -> "Any":
+    value = document.get(name) if isinstance(document, dict) else None
+    if value is None and default is not ...:
+        return default
+    if type(value) is not kind:
+        raise ValueError("%s must be a %s" % (name, kind.__name__))
+    return value
+
+
+def number(document: "Any", name: str, limit: int, default: "Any" = ...) -> "Any":
+    value = field(document, name, int, default)
+    if value is not None and not 0 <= value < limit:
+        raise ValueError("%s must be from 0 to %d" % (name, limit - 1))
+    return value

@@ -1,0 +1,64 @@
+"""A page: `start`, `stop`, and `config`, which reads the settings and may change them."""
+
+from micropython import const
+
+from ..ports import safe_rate
+from .commands import field
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .operator import Operator
+
+    Document = dict[str, Any]
+
+_PLANNING_BYTES = const(7000)
+
+
+def start(operator: "Operator", _: "Document") -> "Document":
+    operator.heap.load("control.recording").start(operator)
+    return {"recording": operator.recorder.describe()}
+
+
+def stop(operator: "Operator", _: "Document") -> "Document":
+    operator.heap.load("control.recording").stop(operator, "stopped")
+    return {"recording": None}
+
+
+def config(operator: "Operator", command: "Document") -> "Document":
+    changes, defaults = field(command, "set", dict, {}), field(command, "defaults", bool, False)
+    save, bench = field(command, "save", bool, True), field(command, "bench", bool, False)
+    heap, settings, chips = operator.heap, operator.settings, operator.chips
+    if changes or defaults:
+        save = save and not bench
+        chosen = heap.load("control.settings_store", _PLANNING_BYTES).plan(
+            operator, changes, defaults, save, bench
+        )
+        if chosen is not None:
+            heap.load("control.recording").adopt(operator, chosen, save)
+    elif operator.recorder.converting:
+        operator.recorder.await_frame()
+        operator.recorder.ring.lock()
+        try:
+            chips.read_registers()
+        finally:
+            operator.recorder.ring.unlock()
+    elif not operator.recorder.id:
+        heap.load("control.recording").apply(operator, None)
+    heap.spend(2000)
+    limit = safe_rate(operator.port.board, chips.channels)
+    warnings = [settings.error] if settings.error else []
+    if settings.values["rate"] > limit:
+        warnings.append(
+            "this board is estimated to sustain %d SPS with %d channels: expect gaps, or %s"
+            % (limit, chips.channels, "lower the rate" if limit >= 250 else "use one chip")
+        )
+    return {
+        "settings": settings.values,
+        "registers": chips.as_hex(),
+        "channels": chips.channels,
+        "settings_from": settings.source if settings.trial is None else "unsaved",
+        "warnings": warnings,
+        "recording": operator.recorder.describe(),
+    }

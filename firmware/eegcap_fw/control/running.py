@@ -1,0 +1,58 @@
+"""A page: what happens as the main loop begins and ends, and after it has met an exception."""
+
+from .. import VERSION
+from .recording import apply, stop
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .operator import Operator
+
+
+def start_up(operator: "Operator") -> None:
+    port = operator.port
+    print("eegcap %s on %s, named %s" % (VERSION, port.board.TITLE, operator.name))
+    operator.wanted = operator.wanted or operator.settings.values["autostart"]
+    operator.chips.driver = None
+    if not operator.key:
+        print("the radio is off, for want of a key: run eegcap deploy")
+    else:
+        try:
+            link = operator.heap.load("radio.link").Link(
+                port,
+                operator.heap,
+                operator.card.buffer,
+                operator.recorder,
+                operator.name,
+                operator.key,
+            )
+            link.find, link.on_hang_up = operator.find, operator.end_trial
+            operator.link = link
+        except (OSError, MemoryError) as error:  # the card is the record
+            print("the radio is off (%r): see Memory in docs/install.md" % error)
+    operator.battery.measure(operator.settings.stop_millivolts)
+    apply(operator, None)
+    for problem in (operator.chips.fault, operator.card.fault, operator.settings.error):
+        if problem:
+            print(problem)
+
+
+def shut_down(operator: "Operator", reason: str) -> None:
+    link, operator.link = operator.link, None
+    operator.boot_utc_us = None  # at the REPL, nothing keeps the uptime
+    try:
+        stop(operator, reason)
+        operator.end_trial()
+    finally:
+        if link:
+            link.radio.close()
+
+
+def survive(operator: "Operator", error: "BaseException | None") -> None:
+    """Put right what an exception may have left half done, and log it."""
+    card = operator.card
+    if card.volume or not card.fault:  # FatFs, or a mount, may have been in the middle of something
+        operator.heap.load("card.mounting").mount(card)
+    if error:
+        cause = "ran out of memory" if type(error) is MemoryError else "met " + repr(error)[:200]
+        operator.recorder.note("error", text="the firmware " + cause)
+        print("eegcap goes on after", repr(error))

@@ -1,0 +1,71 @@
+"""A page: chips that are missing, stop or come back, and a DRDY handler that fails."""
+
+from micropython import const
+
+from .recording import apply, program
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .operator import Operator
+
+_RETRY_SECONDS = const(2)
+
+_NO_DRDY = "the ADS1299 gives no frames: check the DRDY wire, its supplies and its clock"
+
+
+def mend_silence(operator: "Operator") -> None:
+    """No good frame has come for a while: restart the chips."""
+    recorder, chips = operator.recorder, operator.chips
+    before = chips.fault
+    if recorder.converting:
+        recorder.ring.lock()
+        recorder.pack()
+        recorder.fix_clock()
+        recorder.unbroken, recorder.converting = 0, False
+        if not before:
+            recorder.note("chip", text=_NO_DRDY)
+        chips.fault = _NO_DRDY
+        operator.retry_at = operator.seconds + _RETRY_SECONDS if before else 0
+    elif program(operator):
+        operator.heap.load("log.starting", 1000).start_chips(recorder, chips)
+        return
+    else:
+        if chips.fault != before:
+            recorder.note("chip", text=chips.fault)
+        operator.retry_at = operator.seconds + _RETRY_SECONDS
+    recorder.writer.close_block(0)  # it reaches the card before the slow restart
+
+
+def report(operator: "Operator") -> None:
+    recorder = operator.recorder
+    error, recorder.ring.error = recorder.ring.error, None
+    if error:
+        cause = "was removed after an error" if error is True else "met " + repr(error)[:200]
+        if isinstance(error, MemoryError):
+            cause = "ran out of memory"
+        recorder.note("error", text="the DRDY handler %s, and capture goes on" % cause)
+    if operator.chips.fault and recorder.unbroken:
+        recorder.fix_clock()
+        operator.chips.fault = None
+        recorder.note("chip", text="the ADS1299 is back; the gap's length is by the clock")
+
+
+def look_for_chips(operator: "Operator") -> None:
+    """While there is no recording, for want of them."""
+    if not operator.chips.count:
+        if not operator.heap.load("capture.chip_finding", 3000).find(operator.chips):
+            return
+        fit(operator)
+    apply(operator, None)
+
+
+def fit(operator: "Operator") -> None:
+    """Size the ring and the packer for the chips that were found, and take up the settings."""
+    heap = operator.heap
+    if operator.chips.count:
+        heap.collect()
+        heap.load("log.starting").fit(
+            operator.recorder, operator.chips, operator.make_ring, operator.make_packer
+        )
+    heap.collect()
+    heap.load("control.settings_loading").load(operator)

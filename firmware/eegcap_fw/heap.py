@@ -1,0 +1,83 @@
+"""Which code is in the heap, and when garbage is collected.
+
+Code that a running recording can do without is in pages: modules that only `load` imports. Unless
+the board keeps them all, each collection drops them.
+
+Sampling allocates nothing, but commands and events do. A collection holds off a scheduled or
+polled handler for milliseconds. Left to itself it would start anywhere between two frames; just
+after a frame it has two whole periods. Asking `gc` what is free walks the whole heap, so callers
+say what they allocate.
+"""
+
+import sys
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .ports.interface import Port
+
+_UNWEIGHED_PAGE_BYTES = const(8000)
+_SLACK_BYTES = const(2048)  # for holes, and for what callers leave out
+
+
+class Heap:
+    def __init__(self, port: "Port") -> None:
+        self._port = port
+        self.await_frame: Callable[[], None] = port.poll
+        self.resident: tuple[str, ...] = ()  # the modules that stay
+        self.page_bytes: dict[str, int] = {}
+        self.most_garbage = 1 << 20  # since sweeping it takes time too
+        self.weighs = True  # after each collection
+        self.free_bytes = 0  # after the last
+        self.needed_bytes = 0  # of that, for the heaviest command
+        self.room = 0  # until the next. Below 0, the main loop collects.
+
+    def load(self, page: str, working_bytes: int = 0) -> "Any":
+        """Give a module, with room for its work. Never inside a card write."""
+        page = "eegcap_fw." + page
+        size = self.page_bytes.get(page, _UNWEIGHED_PAGE_BYTES)
+        if self.room < working_bytes + (0 if page in sys.modules else size):
+            self.collect()
+        self.room -= working_bytes
+        if page not in sys.modules:
+            self.room -= size
+            self.await_frame()
+            self._port.load(page)
+        return sys.modules[page]
+
+    def spend(self, size: int) -> None:
+        """Note garbage in the middle of long work, which can't wait for the main loop."""
+        self.room -= size
+        if self.room < 0:
+            self.collect()
+
+    def collect(self) -> None:
+        modules = sys.modules
+        for name in tuple(modules):
+            if name not in self.resident and name.startswith(("eegcap_fw.", "ads1299.")):
+                del modules[name]
+                package, _, name = name.rpartition(".")
+                if hasattr(modules.get(package), name):
+                    delattr(modules[package], name)
+        driver: Any = modules.get("ads1299")
+        if driver:  # its package names the whole driver, of which we need a part
+            for name in driver.__all__:
+                if name in driver.__dict__:
+                    delattr(driver, name)
+            driver.__getattr__ = _from_whole_driver
+        self.await_frame()
+        self._port.collect()
+        if self.weighs:
+            self.await_frame()
+            self.free_bytes = self._port.free_heap()
+        self.room = max(_SLACK_BYTES, min(self.free_bytes - _SLACK_BYTES, self.most_garbage))
+
+
+def _from_whole_driver(name: str) -> "Any":
+    """For a user who imports the driver after us."""
+    sys.modules.pop("ads1299", None)
+    return getattr(__import__("ads1299"), name)

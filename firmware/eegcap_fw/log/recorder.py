@@ -1,0 +1,171 @@
+"""Frames from the ring into blocks, each at its true index. `starting` begins and ends it."""
+
+from micropython import const
+
+from .. import log_format as fmt
+from ..capture.ring import CAUSE, CHIP_BYTES, HEAD, SLOTS, TAIL
+from ..messages import encode
+from ..timebase import TICKS, elapsed, small
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..capture.sample_clock import SampleClock
+    from ..heap import Heap
+    from ..ports.interface import Port
+    from ..timebase import Uptime
+    from .writer import BlockWriter
+
+_TIMED_FRAMES = const(16)
+
+
+class Recorder:
+    ring: "Any"
+    # Of the recording:
+    clock: "SampleClock"
+    rate: int
+    first_sector: int
+    period_us: int
+    longest_us: int  # between two reads with no gap
+    slice: int  # frames a call of viper
+
+    def __init__(self, port: "Port", writer: "BlockWriter", uptime: "Uptime", heap: "Heap") -> None:
+        self.port = port
+        self.writer = writer
+        self.uptime = uptime
+        self._heap = heap
+        self._poll = port.poll
+        self.id: bytes | None = None  # while recording
+        self.serial = self.lost_frames = self.starts = 0
+        self.unbroken = 0  # good frames in a row that end the log, up to _TIMED_FRAMES
+        self.last_ticks = 0  # of the log's last sample
+        self.good_ticks = 0  # of its last frame, or of START
+        self.burst_us = 128_000  # between two calls of `pack`
+        self.converting = False
+        self.placed = False  # the first frames since START have been timed
+
+    def describe(self) -> "dict[str, Any] | None":
+        if not self.id:
+            return None
+        self.pack()
+        self.fix_clock()
+        return {
+            "id": self.id.hex(),
+            "serial": self.serial,
+            "sector": self.first_sector,
+            "samples": self.writer.next_sample(),
+            "rate": self.rate,
+            "measured_rate": "%d.%03d"
+            % divmod((10**15 // self.clock.period_ns + 500) // 1000, 1000),
+        }
+
+    def note(self, kind: str, sample: "int | None" = None, **fields: "Any") -> None:
+        """Log an event, if there is a recording to log it in."""
+        if self.id:
+            fields["kind"] = kind
+            document = encode(fields)
+            self._heap.room -= 200 + 3 * len(document)
+            self.pack()
+            self.writer.add_event(sample, document)
+
+    def pack(self) -> None:
+        """Empty the ring. Safe inside a card write."""
+        ring = self.ring
+        self._poll()
+        waiting = ring.state[HEAD] - ring.state[TAIL] & SLOTS - 1
+        if not waiting and self.converting and ring.has_stopped():
+            ring.state[CAUSE], ring.error = fmt.GAP_HANDLER, ring.error or True
+            ring.revive()
+            waiting = ring.waiting()
+        if waiting and not self.placed:
+            self._place(waiting)
+        while waiting > 0:
+            count = ring.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
+            if count:
+                # No branch lies between a write and its release, so no exception can part them.
+                count = self.writer.add_frames(ring.state[TAIL], count)
+                ring.state[TAIL] = ring.state[TAIL] + count & SLOTS - 1
+                if count:
+                    self.last_ticks = self.good_ticks = ring.ticks[ring.state[TAIL] - 1]
+                    if self.unbroken < _TIMED_FRAMES:
+                        self.unbroken += count
+            else:
+                self.writer.reserve(8)  # from here, since it goes deep
+                count = self._explain(ring.state[TAIL])
+            waiting -= count
+            self._poll()
+
+    def _place(self, waiting: int) -> None:
+        """Time the first frames since START. After a restart, log those that came before them."""
+        ring, slot = self.ring, self.ring.state[TAIL]
+        self.placed = True
+        if not self.clock.known:
+            self.last_ticks = ring.ticks[slot] - self.period_us * ring.steps[slot] & TICKS
+            return
+        edges, late_us, period_ns = 0, TICKS, self.clock.period_ns
+        for index in range(slot, slot + min(waiting, _TIMED_FRAMES)):
+            edges += ring.steps[index & SLOTS - 1]
+            passed_us = elapsed(ring.ticks[index & SLOTS - 1], self.last_ticks)
+            late_us = min(late_us, passed_us - edges * period_ns // 1000)  # a read is never early
+        missed = small((late_us * 1000 + period_ns // 2) // period_ns)
+        if missed > 0:
+            self.add_gap(missed, fmt.GAP_CHIP)
+            self.last_ticks = self.last_ticks + small(missed * period_ns // 1000) & TICKS
+
+    def _explain(self, slot: int) -> int:
+        """Log what sets this frame apart from the last. Returns 1 if that disposes of it."""
+        ring, status = self.ring, self.writer.status
+        frames, step, ticks = ring.frames, ring.steps[slot], ring.ticks[slot]
+        cause, more_us = ring.state[CAUSE] or fmt.GAP_LATE, (step - 1) * self.period_us
+        first = slot * ring.chips * CHIP_BYTES + 1
+        if elapsed(ticks, self.last_ticks) > self.longest_us + more_us + (more_us >> 5):
+            # DRDY was silent for a while, or a long stall hid whole turns of the edge counter.
+            self.fix_clock()
+            self._heap.room -= 1000
+            passed = small(self.clock.sample_at(self.uptime.at(ticks)) - self.writer.next_sample())
+            turn = self.port.EDGE_PERIOD
+            turns = (passed + 1 - step + turn // 2) // turn
+            step, cause = (step + turns * turn, cause) if turns > 0 else (passed + 1, fmt.GAP_CHIP)
+        elif frames[first] >> 4 != 0xC or frames[first + (ring.chips - 1) * CHIP_BYTES] >> 4 != 0xC:
+            self.fix_clock()
+            self.add_gap(step, fmt.GAP_CHIP)
+            ring.state[TAIL] = slot + 1 & SLOTS - 1
+            self.last_ticks = ticks
+            return 1
+        elif step == 1:
+            for index in range(len(status)):
+                status[index] = frames[first + index // 3 * CHIP_BYTES + index % 3]
+            self.writer.add_status()
+            return 0
+        if step > 1:
+            self.add_gap(step - 1, cause)
+        ring.steps[slot], ring.state[CAUSE] = 1, 0
+        self.last_ticks = ticks - self.period_us
+        return 0
+
+    def add_gap(self, count: int, cause: int) -> None:
+        self.lost_frames += count
+        self.unbroken = 0
+        self.writer.add_gap(count, cause)
+
+    def await_frame(self) -> None:
+        """Return just after a frame has been read, or after two periods without one."""
+        if self.converting:
+            self.pack()
+            state, ticks_us = self.ring.state, self.port.ticks_us
+            head, began = state[HEAD], ticks_us()
+            while state[HEAD] == head and ticks_us() - began & TICKS < 2 * self.period_us:
+                self._poll()
+
+    def fix_clock(self) -> None:
+        """Time the newest frame. A read is never early, so the promptest of several is best."""
+        if not self.unbroken:
+            return
+        ring, lateness = self.ring, 0
+        for back in range(1, min(self.unbroken, _TIMED_FRAMES, SLOTS - 2 - ring.waiting())):
+            ticks = ring.ticks[ring.state[TAIL] - 1 - back & SLOTS - 1]
+            spare = elapsed(self.last_ticks, ticks) - back * self.clock.period_ns // 1000
+            lateness = max(lateness, spare)
+            self._poll()
+        self.clock.fix(self.writer.next_sample() - 1, self.uptime.at(self.last_ticks) - lateness)

@@ -1,0 +1,103 @@
+"""A page: beginning and ending a recording, and starting its chips."""
+
+import os
+from struct import pack_into
+
+from micropython import const
+
+from .. import log_format as fmt
+from ..capture.chips import START, STOP
+from ..capture.ring import CHIP_BYTES, LAST_EDGE
+from ..capture.sample_clock import SampleClock
+from ..timebase import small
+from .buffer import ENDS_RECORDING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..capture.chips import Chips
+    from .recorder import Recorder
+
+# Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
+_BURST_US = const(128_000)
+_POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
+_BURST_FRAMES = const(32)
+_MOST_SLICE_FRAMES = const(32)
+SETTLING_PERIODS = const(4)  # from START to the first DRDY
+
+
+def fit(recorder: "Recorder", chips: "Chips", make_ring: "Any", make_packer: "Any") -> None:
+    """Build the ring and the packer, once the chips are known."""
+    writer, channels = recorder.writer, chips.channels // chips.count
+    recorder.ring = writer.ring = ring = make_ring(recorder.port, chips.count, channels)
+    stride = chips.count * CHIP_BYTES
+    offsets = tuple(range(4, stride, CHIP_BYTES))
+    writer.packer = make_packer(ring.frames, stride, offsets, channels, writer.block)
+
+
+def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> None:
+    port = recorder.port
+    recorder.clock = SampleClock(rate)
+    recorder.first_sector, recorder.rate, recorder.lost_frames = sector, rate, 0
+    recorder.serial = recorder.serial % 255 + 1
+    recorder.period_us = 1_000_000 // rate
+    recorder.slice = _MOST_SLICE_FRAMES
+    if port.board.CAPTURE != "hard":  # no other handler runs in a slice: keep it under a period
+        recorder.slice = max(1, min(_MOST_SLICE_FRAMES, 64_000 // (rate * len(gains))))
+    # A read is less than a period late, or it would have been of the next frame.
+    recorder.longest_us = recorder.period_us * 5 // 2 + (1000 if port.polled else 0)
+    recorder.burst_us = min(
+        _POLLED_BURST_US if port.polled else _BURST_US, _BURST_FRAMES * 10**6 // rate
+    )
+    name = os.urandom(fmt.RECORDING_ID_BYTES)
+    header = bytearray(fmt.GAINS_AT + (len(gains) + 1) // 2)
+    pack_into("<4sBBH6s", header, 0, fmt.MAGIC, fmt.VERSION, len(gains), rate, name)
+    for channel, gain in enumerate(gains):
+        header[fmt.GAINS_AT + channel // 2] |= fmt.GAINS.index(gain) << 4 * (channel & 1)
+    recorder.writer.begin_recording(header, rate)
+    recorder.id = name
+
+
+def start_chips(recorder: "Recorder", chips: "Chips") -> None:
+    """Start converting: after a fault, in step with the old conversions, so indices hold."""
+    clock, port, uptime = recorder.clock, recorder.port, recorder.uptime
+    port.capture(recorder.ring.read)
+    began = _now(recorder)
+    chips.tell(None, STOP)
+    start_us = min(_now(recorder) - began, 2000)  # as long as START will take
+    if clock.known:
+        due = clock.time_of(clock.sample_at(_now(recorder) + start_us) + 2) - start_us
+        while _now(recorder) < due:
+            pass
+    chips.tell(None, START)
+    ended = _now(recorder)
+    recorder.ring.state[LAST_EDGE] = port.count_edges()
+    recorder.ring.unlock()
+    uptime.update(port.ticks_us())
+    recorder.converting, recorder.placed, recorder.good_ticks = True, False, uptime.ticks
+    recorder.starts += 1
+    if clock.known:
+        clock.restarted()
+        first = clock.sample_at(ended) + SETTLING_PERIODS
+        _lose_until(recorder, first)
+        recorder.last_ticks = uptime.ticks + small(clock.time_of(first - 1) - uptime.value())
+
+
+def end(recorder: "Recorder", document: bytes) -> None:
+    """The ring is locked and empty."""
+    if not recorder.converting and recorder.clock.known:
+        _lose_until(recorder, recorder.clock.sample_at(_now(recorder)))
+    recorder.writer.add_event(None, document)
+    recorder.writer.close_block(ENDS_RECORDING)
+    recorder.id, recorder.unbroken, recorder.converting = None, 0, False
+
+
+def _lose_until(recorder: "Recorder", sample: int) -> None:
+    count = small(sample - recorder.writer.next_sample())
+    if count > 0:
+        recorder.add_gap(count, fmt.GAP_CHIP)
+
+
+def _now(recorder: "Recorder") -> int:
+    return recorder.uptime.at(recorder.port.ticks_us())

@@ -1,0 +1,1 @@
+"""Drains the log to a host: the cap's side of docs/protocol.md."""

@@ -1,0 +1,133 @@
+"""Replaces the firmware's internal names with a few short ones, which all its files share.
+
+A board keeps each name that it has ever loaded, at about 20 bytes. Two names can share a short one
+unless one file defines both, since then no object or module has both. So an attribute must be
+declared in the file of its class, and one that is reached by a string must be spelt in a string.
+"""
+
+import ast
+import builtins
+import io
+import itertools
+import json
+import string
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+_OF_THE_RUNTIME = (builtins, json, str, bytearray, list, dict, set, io.BytesIO, OSError)
+_REACHED_FROM_OUTSIDE = (
+    "make_cap VERSION Cap run configure frontend listing Refused "  # at the REPL
+    "SDCard CardError sectors retries worst_stall_ms readblocks writeblocks ioctl "
+    "NAME "  # a board file has one too
+    "Packer pack update_crc "  # the kernels, whose time is counted
+)
+# Users call their functions with keywords.
+_PUBLIC_MODULES = ("eegcap_fw", "eegcap_fw.control.repl", "eegcap_fw.sd_card")
+
+
+def declared_names(tree: ast.Module) -> set[str]:
+    """What a file gives its module and its classes. Call it while the annotations are there."""
+    names = set()
+    for owner in _owners(tree):
+        for statement in owner.body:
+            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+                names.add(statement.name)
+            else:
+                names.update(_stored(ast.walk(statement)))
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                names.add(name)
+    return names
+
+
+def shorten(trees: dict[str, ast.Module], declared: dict[str, set[str]]) -> None:
+    """Change the modules in place. The driver's and the ports' public names stay."""
+    nodes = {module: list(ast.walk(tree)) for module, tree in trees.items()}
+    everywhere = [node for each in nodes.values() for node in each]
+    keywords = {node.arg for node in everywhere if isinstance(node, ast.keyword) and node.arg}
+    kept = (
+        keywords
+        | set(_REACHED_FROM_OUTSIDE.split())
+        | {n for each in _OF_THE_RUNTIME for n in dir(each)}
+    )
+    kept |= {node.value for node in everywhere if isinstance(node, ast.Constant)}  # type: ignore[misc]
+    kept |= {node.name or "" for node in everywhere if isinstance(node, ast.ExceptHandler)}
+    for module, tree in trees.items():
+        in_driver = module.startswith("ads1299")
+        _shorten_locals(tree, keywords, public=in_driver or module in _PUBLIC_MODULES)
+        kept.update(module.split("."))
+        kept.update(node.arg for node in nodes[module] if isinstance(node, ast.arg))
+        if in_driver or ".ports" in module:  # they call the runtime, with names that we can't know
+            kept.update(name for name in _names(nodes[module]) if not name.startswith("_"))
+    neighbours = defaultdict(set)
+    for names in _namespaces(nodes, declared):
+        for name in names:
+            neighbours[name] |= names
+    renamed = set().union(*declared.values()) - kept
+    short: dict[str, str] = {}
+    for name in sorted(name for name in renamed if not name.startswith("__")):
+        taken = {short.get(other) for other in neighbours[name]}
+        short[name] = next(new for new in _short_names(string.ascii_lowercase) if new not in taken)
+    for node in everywhere:
+        _rename(node, short, ("id", "attr", "name", "asname"))
+        if isinstance(node, ast.Global):
+            node.names = [short.get(name, name) for name in node.names]
+
+
+def _namespaces(
+    nodes: dict[str, list[ast.AST]], declared: dict[str, set[str]]
+) -> Iterator[set[str]]:
+    """For each file, the names that may meet: its own, its imports and its base classes' files'."""
+    homes = {
+        n.name: module for module in nodes for n in nodes[module] if isinstance(n, ast.ClassDef)
+    }
+    for module, each in nodes.items():
+        names = declared[module] | {n.asname or n.name for n in each if isinstance(n, ast.alias)}
+        for base in (base for n in each if isinstance(n, ast.ClassDef) for base in n.bases):
+            names |= declared[homes.get(ast.unparse(base), module)]
+        yield names
+
+
+def _owners(tree: ast.Module) -> list[ast.Module | ast.ClassDef]:
+    return [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]
+
+
+def _stored(nodes: Iterable[ast.AST]) -> list[str]:
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def _names(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    return (getattr(n, field, None) or "" for n in nodes for field in ("id", "attr", "name"))
+
+
+def _short_names(letters: str) -> Iterator[str]:
+    for length in itertools.count(1):
+        yield from ("_" + "".join(each) for each in itertools.product(letters, repeat=length))
+
+
+def _shorten_locals(tree: ast.Module, keywords: set[str], public: bool) -> None:
+    for function in (node for owner in _owners(tree) for node in owner.body):
+        if not isinstance(function, ast.FunctionDef):
+            continue
+        nodes = [node for part in function.body for node in ast.walk(part)]
+        signature = [
+            node for node in ast.iter_child_nodes(function.args) if isinstance(node, ast.arg)
+        ]
+        arguments = [argument.arg for argument in signature]
+        kept = {"self", "_"} | keywords & set(arguments)
+        kept |= {name for n in nodes if isinstance(n, ast.Global) for name in n.names}
+        kept |= {n.asname or n.name for n in nodes if isinstance(n, ast.alias)}
+        kept |= {n.name for n in nodes if isinstance(n, ast.ExceptHandler | ast.FunctionDef)}
+        if public and (function.name.startswith("__") or not function.name.startswith("_")):
+            kept |= set(arguments)
+        names = dict.fromkeys(name for name in arguments + _stored(nodes) if name not in kept)
+        short = dict(zip(names, _short_names(string.ascii_uppercase), strict=False))
+        for node in [*signature, *nodes]:
+            _rename(node, short, ("id", "arg") if not isinstance(node, ast.keyword) else ())
+
+
+def _rename(node: ast.AST, short: dict[str, str], fields: tuple[str, ...]) -> None:
+    for field in fields:
+        if getattr(node, field, None) in short:
+            setattr(node, field, short[getattr(node, field)])

@@ -1,0 +1,160 @@
+"""The firmware's source with less in it for a board's heap to hold, and each line in its place.
+
+A board keeps every name that it has ever loaded, and looks up another module's constant each time.
+So types and docstrings go, constants are written out, and internal names are shortened. Modules
+and line numbers stay, so a traceback points into the plain source.
+"""
+
+import ast
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+
+from eegcap import boards
+from eegcap.deploy.short_names import declared_names, shorten
+
+_FIRMWARE = "eegcap_fw"
+_ALL_CONSTANTS = (f"{_FIRMWARE}.log_format", f"{_FIRMWARE}.protocol")
+
+Constants = dict[str, dict[str, ast.expr]]  # by module, then by name
+
+
+@functools.cache
+def shrunk_sources(short_names: bool = True) -> dict[str, str]:
+    """The driver's and the firmware's modules, by their path below the board's lib folder."""
+    paths = {
+        _module_name(path.relative_to(package.parent)): path.relative_to(package.parent)
+        for package in (boards.DRIVER_PACKAGE, boards.FIRMWARE_PACKAGE)
+        for path in sorted(package.rglob("*.py"))
+    }
+    roots = {_FIRMWARE: boards.FIRMWARE_PACKAGE.parent, "ads1299": boards.DRIVER_PACKAGE.parent}
+    trees = {
+        name: ast.parse((roots[path.parts[0]] / path).read_bytes(), str(path))
+        for name, path in paths.items()
+    }
+    declared = {name: declared_names(tree) for name, tree in trees.items()}
+    for tree in trees.values():
+        _Untyped().visit(tree)
+    firmware = {name: tree for name, tree in trees.items() if name.startswith(_FIRMWARE)}
+    constants = {name: _take_constants(name, tree) for name, tree in firmware.items()}
+    for name, tree in firmware.items():
+        _Inliner(name, ".".join(paths[name].parts[:-1]), constants).visit(tree)
+    if short_names:
+        shorten(
+            trees, {name: names - set(constants.get(name, ())) for name, names in declared.items()}
+        )
+    return {paths[name].as_posix(): _on_its_lines(tree) for name, tree in trees.items()}
+
+
+def _module_name(path: Path) -> str:
+    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+
+
+class _Pruner(ast.NodeTransformer):
+    """Leaves no block empty."""
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        body = getattr(node, "body", None)
+        first = body[0] if isinstance(body, list) and body else None
+        super().generic_visit(node)
+        if first and not body and not isinstance(node, ast.Module):
+            node.body.append(ast.copy_location(ast.Pass(), first))  # type: ignore[attr-defined]
+        return node
+
+
+class _Untyped(_Pruner):
+    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        return node.orelse if getattr(node.test, "id", "") == "TYPE_CHECKING" else node
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
+        return None if getattr(node.targets[0], "id", "") == "TYPE_CHECKING" else node
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
+        return node.value and ast.copy_location(ast.Assign([node.target], node.value), node)
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
+        return None if isinstance(node.value, ast.Constant) else node
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        if not any("viper" in ast.unparse(each) for each in node.decorator_list):
+            node.returns = None
+            for argument in ast.iter_child_nodes(node.args):
+                if isinstance(argument, ast.arg):
+                    argument.annotation = None
+        return self.generic_visit(node)
+
+
+def _take_constants(module: str, tree: ast.Module) -> dict[str, ast.expr]:
+    """Remove and return each `const()`, and each literal of the modules that hold little else."""
+    found: dict[str, ast.expr] = {}
+    values: dict[str, object] = {"const": lambda value: value}
+    for statement in list(tree.body):
+        match statement:
+            case ast.Assign([ast.Name(name)], value) if (
+                getattr(getattr(value, "func", None), "id", "") == "const"
+                or module in _ALL_CONSTANTS
+            ):
+                values[name] = eval(compile(ast.Expression(value), module, "eval"), values)
+                found[name] = ast.parse(repr(values[name]), mode="eval").body
+                tree.body.remove(statement)
+    if module in _ALL_CONSTANTS:
+        tree.body.clear()
+    return found
+
+
+class _Inliner(_Pruner):
+    def __init__(self, module: str, package: str, constants: Constants) -> None:
+        self._package, self._constants = package, constants
+        self._names = dict(constants[module])
+        self._modules: Constants = {}
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
+        base = self._package.split(".")
+        base = base[: len(base) + 1 - node.level] if node.level else []
+        source = ".".join(base + ([node.module] if node.module else []))
+        for alias in list(node.names):
+            local, module = alias.asname or alias.name, f"{source}.{alias.name}"
+            if module in self._constants:
+                self._modules[local] = self._constants[module]
+            elif alias.name in self._constants.get(source, ()):
+                self._names[local] = self._constants[source][alias.name]
+            if local in self._names or module in (*_ALL_CONSTANTS, "micropython.const"):
+                node.names.remove(alias)
+        return node if node.names else None
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return self._names.get(node.id, node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        constants = self._modules.get(getattr(node.value, "id", ""), {})
+        return constants.get(node.attr) or self.generic_visit(node)
+
+
+def _on_its_lines(tree: ast.Module) -> str:
+    """Each statement on the line where it began."""
+    text = ast.unparse(tree).split("\n")
+    wanted = {}
+    for old, new in zip(_statements(tree), _statements(ast.parse("\n".join(text))), strict=True):
+        wanted[new.lineno] = old.lineno
+        match new:
+            case ast.Assign([ast.Tuple()], ast.Tuple(col_offset=start)):
+                # In brackets, MicroPython would allocate the tuple.
+                raw = text[new.lineno - 1].encode()
+                text[new.lineno - 1] = (raw[:start] + raw[start + 1 : -1]).decode()
+    lines: list[str] = []
+    waiting: list[str] = []  # a decorator or an `else:`, which stays just above its statement
+    for number, line in enumerate(text, 1):
+        waiting += [line] if line else []
+        if number in wanted:
+            lines += [""] * (wanted[number] - len(lines) - len(waiting)) + waiting
+            waiting = []
+    return "\n".join(lines) + "\n"
+
+
+def _statements(node: ast.AST) -> Iterator[ast.stmt]:
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.stmt):
+            yield child
+        if isinstance(child, ast.stmt | ast.ExceptHandler):
+            yield from _statements(child)
