@@ -61,7 +61,7 @@ class Heap:
             if name not in self.resident and name.startswith(("eegcap_fw.", "ads1299.")):
                 del modules[name]
                 package, _, name = name.rpartition(".")
-                if hasattr(modules.get(package), name):
+                if package in modules and name in modules[package].__dict__:
                     delattr(modules[package], name)
         driver: Any = modules.get("ads1299")
         if driver:  # its package names the whole driver, of which we need a part
@@ -79,5 +79,10 @@ class Heap:
 
 def _from_whole_driver(name: str) -> "Any":
     """For a user who imports the driver after us."""
-    sys.modules.pop("ads1299", None)
+    if name not in sys.modules["ads1299"].__all__:
+        try:
+            return __import__("ads1299." + name, None, None, [name])
+        except ImportError:
+            raise AttributeError(name)
+    del sys.modules["ads1299"]
     return getattr(__import__("ads1299"), name)

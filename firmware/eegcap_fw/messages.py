@@ -21,3 +21,7 @@ def encode(document: "Any") -> bytes:
 def brief(text: str) -> str:
     """Short enough for a reply or a block, even if it quotes a user."""
     return text[: 600 if len(text[:600].encode()) < 1200 else 300]
+
+
+def explain(error: object) -> str:
+    return ("ran out of memory: " if isinstance(error, MemoryError) else "met ") + repr(error)[:200]

@@ -72,7 +72,7 @@ def encode_settings(settings: "dict[str, Any]", channels: "int | Sequence[int]" 
     images follow one another. A wrong name or value raises ValueError, listing the right ones.
     """
     if channels == 16 or not isinstance(channels, int):
-        from .cascade import split_settings
+        from .cascade_settings import split_settings
 
         counts = (8, 8) if isinstance(channels, int) else channels
         image = bytearray()
@@ -107,7 +107,7 @@ def encode_settings(settings: "dict[str, Any]", channels: "int | Sequence[int]" 
 def decode_settings(image: "bytes | bytearray") -> "dict[str, Any]":
     """Every setting that a register image holds, with a list for each per-channel one."""
     if len(image) > REGISTER_COUNT:
-        from .cascade import join_settings
+        from .cascade_settings import join_settings
 
         starts = range(0, len(image), REGISTER_COUNT)
         return join_settings([decode_settings(image[at : at + REGISTER_COUNT]) for at in starts])

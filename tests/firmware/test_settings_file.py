@@ -72,9 +72,12 @@ def test_however_it_was_saved_the_firmware_reads_the_same(how, tmp_path):
         (b"rate 500", "line 1"),
         (b"rate = 500\nrate = 250", "set twice"),
         (b"rate = 500\nlead_off_na = 6000\nbench = on", "bench is never kept"),
-        (b"names = A, B", "8 channels"),
+        (b"names = A B C D E F G H I", "8 channels"),
         (b"{\\rtf1\\ansi rate = 500}", "plain text"),
         (bytes(range(256)) * 4, "SETTINGS.TXT was not used"),
+        (b"gain = 12, 24", "give one, or a list of 8"),
+        (b'{"calibration": {"a": [[[[[[1]]]]]]}}', "nested too deeply"),
+        (("😀" * 1500 + " = 1").encode(), "no setting"),
         (b"#" * 100_000, "over 8192 bytes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -84,6 +87,44 @@ def test_a_broken_file_gives_the_defaults_and_an_event(data, advice, tmp_path):
     _, recording = record(tmp_path, seconds=0.2)
     assert (recording.rate, recording.samples) == (250, 50)
     assert advice in events(recording, "settings_error")[0].text
+
+
+@pytest.mark.parametrize(
+    ("line", "meant"),
+    [
+        ("subject = Patient #3", "Patient #3"),
+        ("subject = Patient # 3  # the left twin", "Patient # 3"),
+        ("subject = #B12", "#B12"),
+        ('subject = "Ward # A"  # quoted', "Ward # A"),
+        ("rate = 500 #fast", 500),
+        *((f"rate = {typed}", 1000) for typed in ("1,000", "1.000", "1 000 Hz", "1'000", "1 kHz")),
+        ("rate = 0.5k", 500),
+        ("rate = 250.0", 250),
+        ("file_megabytes = 1,024 MB", 1024),
+        ("test_mv = 1,875", 1.875),
+    ],
+)
+def test_a_line_gives_what_was_meant(line, meant):
+    (value,) = parse_file(line.encode()).values()
+    assert (value, type(value)) == (meant, type(meant))
+
+
+def test_channels_that_are_not_named_get_no_site(tmp_path):
+    card_with(tmp_path, b"names = C3, C4\nrate = 1,000\nsubject = Patient #3")
+    _, recording = record(tmp_path, seconds=0.1)
+    assert [each.name for each in recording.channels][:4] == ["C3", "C4", "CH3", "CH4"]
+    assert (recording.rate, recording.metadata["settings"]["subject"]) == (1000, "Patient #3")
+
+
+@pytest.mark.parametrize(
+    ("name", "told"),
+    [("SETTING.TXT", 1), ("my settings.rtf", 1), ("config.txt", 1), ("SETTINGS.OLD", 0)],
+)
+def test_a_file_with_nearly_the_name_is_pointed_out(name, told, tmp_path):
+    card_with(tmp_path, b"rate = 500", name)
+    _, recording = record(tmp_path, seconds=0.1)
+    texts = [event.text.lower() for event in events(recording, "settings_error")]
+    assert texts == told * [f"{name} was not used: rename it to SETTINGS.TXT".lower()]
 
 
 def test_the_name_that_notepad_gives_is_found(tmp_path):

@@ -123,7 +123,7 @@ def reports_rejected_writes():
     rig = Rig(IMAGE)
     driver = rig.driver()
     for late in (False, True):
-        old, new, driver.error = stored(FREE_SECTOR, 3), noise(3), ""
+        old, new, driver.fault = stored(FREE_SECTOR, 3), noise(3), 0
         rig.card.reject_writes(5000 * MS, late)
         assert driver.writeblocks(FREE_SECTOR, new) == -EIO
         assert "rejected a write (status 0x0004)" in driver.error and stored(FREE_SECTOR, 3) == old

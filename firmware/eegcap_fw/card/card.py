@@ -55,12 +55,19 @@ class Card:
     def write_blocks(self) -> None:
         """Write all that is waiting. Each block is flushed, so no file ever needs closing."""
         # Not the blocks that close meanwhile: an overloaded cap must still get to its commands.
-        stop = self.buffer.sector
-        while self.next < stop and self.volume and not self.fault:
-            try:
+        self._stop = self.buffer.sector
+        while self.next < self._stop and self.volume and not self.fault:
+            with self:  # `except ... as` would make each call allocate its frame
                 self._write_block()
-            except OSError:  # `as` would make each call allocate its frame
-                self.upkeep().fail(self)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: object, _traceback: object) -> bool:
+        if not isinstance(error, OSError):
+            return False
+        self.upkeep().fail(self, error)
+        return True
 
     def _write_block(self) -> None:
         buffer = self.buffer
@@ -73,7 +80,6 @@ class Card:
             # A copy, since packing goes on during the write and may come round to these bytes.
             size = self._copy((entry & 0x0F) << 9)
             if self.file.write(self.scratch, 0, size) != size:
-                self.room = -1
                 raise OSError(ENOSPC)
             self.file.flush()
             size >>= 9

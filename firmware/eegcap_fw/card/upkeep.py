@@ -36,20 +36,20 @@ def drop(card: "Card", fault: "str | None") -> None:
     card.fault = fault
 
 
-def blame(card: "Card", error: "OSError | None") -> Refused:
-    if error and error.args[0] == _ENOENT:
+def blame(card: "Card", error: OSError) -> Refused:
+    if error.args[0] == _ENOENT:
         return Refused("the card has no such file: list them with ls")
     if card.volume and card.device.fault:
         drop(card, card.heap.load("sd_card.errors").explain(card.device.fault))
-    return Refused(card.fault or "the card's file system has a fault: check it on a computer")
+    return Refused(card.fault or "the card's file system gave %s: check it on a computer" % error)
 
 
-def fail(card: "Card") -> None:
-    """Writing the log has raised OSError."""
-    if card.room < 0 and not card.device.fault:
+def fail(card: "Card", error: OSError) -> None:
+    """Writing the log has raised this."""
+    if error.args[0] == ENOSPC:
         _close_as_full(card)
     else:
-        drop(card, str(blame(card, None)))
+        drop(card, str(blame(card, error)))
 
 
 def require(card: "Card") -> "Any":
@@ -80,10 +80,8 @@ def entries(card: "Card") -> "Iterator[Any]":
 def open_early(card: "Card") -> None:
     """Call before a recording starts: on a card with many files, opening one takes seconds."""
     if card.volume and not (card.fault or card.file):
-        try:
+        with card:
             open_file(card)
-        except OSError:
-            fail(card)
 
 
 def open_file(card: "Card") -> None:
@@ -91,7 +89,6 @@ def open_file(card: "Card") -> None:
     cluster_sectors, free, _ = space(card)
     card.room = min(free, 1 << 22) * cluster_sectors
     if card.room < 2 * LAST_WORDS_SECTORS:
-        card.room = -1
         raise OSError(ENOSPC)
     if not card.number:
         for entry in entries(card):
@@ -105,8 +102,6 @@ def open_file(card: "Card") -> None:
         try:
             card.file = card.volume.open(name, "xb")
         except OSError as error:
-            if error.args[0] == ENOSPC:
-                card.room = -1
             if error.args[0] != _EEXIST:
                 raise
     card.file_name, card.first_sector, card.last_sector = name, card.next, -1

@@ -81,6 +81,8 @@ class Operator:
     def watch_chips(self) -> None:
         """Call when the last good frame seems old."""
         recorder = self.recorder
+        if self.port.interrupted:
+            return
         if recorder.converting:
             if elapsed(recorder.uptime.ticks, recorder.good_ticks) < SILENCE_US:
                 return
@@ -95,13 +97,13 @@ class Operator:
             self.heap.load("control.watching").mend_silence(self)
 
     def each_second(self) -> None:
-        recorder, battery, card = self.recorder, self.battery, self.card
+        recorder, battery = self.recorder, self.battery
         self.seconds += 1
         battery.measure(self.settings.stop_millivolts)
         if recorder.id:
             if battery.millivolts and (self.seconds % 60 == 1 or battery.empty):
                 recorder.writer.add_battery(battery.millivolts)
-            if self.seconds >= self.restate_at or card.first_sector > recorder.first_sector:
+            if self.seconds >= self.restate_at or self.card.first_sector > recorder.first_sector:
                 self._restate()
             if not recorder.clock.known:
                 recorder.fix_clock()
@@ -113,8 +115,8 @@ class Operator:
                 self.heap.load("control.recording").stop(self, "the battery is empty")
         elif self.chips.fault and not self.seconds & 1:
             self.heap.load("control.watching").look_for_chips(self)
-        if (card.fault or not card.volume) and card.upkeep().should_mount(card):
-            self.heap.load("card.mounting").mount(card)
+        if (self.card.fault or not self.card.volume) and self.card.upkeep().should_mount(self.card):
+            self.heap.load("card.mounting").mount(self.card)
         self.choose_pattern()
 
     def _restate(self) -> None:

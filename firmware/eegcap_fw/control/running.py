@@ -1,6 +1,7 @@
 """A page: what happens as the main loop begins and ends, and after it has met an exception."""
 
 from .. import VERSION
+from ..messages import explain
 from .recording import apply, stop
 
 TYPE_CHECKING = False
@@ -53,6 +54,5 @@ def survive(operator: "Operator", error: "BaseException | None") -> None:
     if card.volume or not card.fault:  # FatFs, or a mount, may have been in the middle of something
         operator.heap.load("card.mounting").mount(card)
     if error:
-        cause = "ran out of memory" if type(error) is MemoryError else "met " + repr(error)[:200]
-        operator.recorder.note("error", text="the firmware " + cause)
+        operator.recorder.note("error", text="the firmware " + explain(error))
         print("eegcap goes on after", repr(error))

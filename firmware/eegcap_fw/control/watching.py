@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ..messages import explain
 from .recording import apply, program
 
 TYPE_CHECKING = False
@@ -16,6 +17,7 @@ _NO_DRDY = "the ADS1299 gives no frames: check the DRDY wire, its supplies and i
 def mend_silence(operator: "Operator") -> None:
     """No good frame has come for a while: restart the chips."""
     recorder, chips = operator.recorder, operator.chips
+    report(operator)
     before = chips.fault
     if recorder.converting:
         recorder.ring.lock()
@@ -40,9 +42,7 @@ def report(operator: "Operator") -> None:
     recorder = operator.recorder
     error, recorder.ring.error = recorder.ring.error, None
     if error:
-        cause = "was removed after an error" if error is True else "met " + repr(error)[:200]
-        if isinstance(error, MemoryError):
-            cause = "ran out of memory"
+        cause = "was removed after an error" if error is True else explain(error)
         recorder.note("error", text="the DRDY handler %s, and capture goes on" % cause)
     if operator.chips.fault and recorder.unbroken:
         recorder.fix_clock()

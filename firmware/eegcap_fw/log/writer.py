@@ -141,19 +141,19 @@ class BlockWriter:
         return self._block_us
 
     def close_block(self, flags: int) -> None:
-        block, at = self.block, self._position
+        at = self._position
         if not at:
             return
         end = (at + _TRAILER + _SECTOR - 1 & -_SECTOR) - _TRAILER
         while at < end:  # the last may reach into the trailer
-            pack_into("<II", block, at, 0, 0)
+            pack_into("<II", self.block, at, 0, 0)
             at += 8
             if not at & 0x78:
                 self._poll()
-        pack_into("<HBB", block, end, self._frames, (end >> 9) + 1, self._flags)
+        pack_into("<HBB", self.block, end, self._frames, (end >> 9) + 1, self._flags)
         self._hand_over(end + 4)
-        pack_into("<HH", block, end + 4, self._crc[0] ^ 0xFFFF, self._crc[1] ^ 0xFFFF)
-        self._buffer.extend(block, end + _TRAILER)
+        pack_into("<HH", self.block, end + 4, self._crc[0] ^ 0xFFFF, self._crc[1] ^ 0xFFFF)
+        self._buffer.extend(self.block, end + _TRAILER)
         self._buffer.close_block(flags)
         self.first.add(self.span)
         self._position = self._frames = self.span = 0

@@ -5,7 +5,6 @@ import hashlib
 import time
 
 import analogio
-import board as pins
 import busio
 import countio
 import digitalio
@@ -14,6 +13,7 @@ import storage
 import supervisor
 from watchdog import WatchDogMode
 
+import board as pins
 from micropython import const
 
 from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS

@@ -122,23 +122,28 @@ class SDCard(CardCommands):
             # Only a new mount restarts a card. Under an old one, FatFs would write what it
             # remembers of the last card over this one.
             if self._unsettled:
-                try:
-                    self.start()
-                except OSError as error:
-                    return -error.args[0]
+                return self._restart()
         return 0  # there is nothing to sync: a write returns once the card has stored it
+
+    def _restart(self) -> int:
+        try:
+            self.start()
+        except OSError as error:
+            return -error.args[0]
+        return 0
 
     def readblocks(self, sector: int, buffer: bytearray) -> int:
         at = self._check(sector, len(buffer))
         tries = _ATTEMPTS
         while 0 <= at < len(buffer):
-            fault = self._begin(_READ_SINGLE_BLOCK, sector + (at >> 9))
+            fault = self._begin(_READ_SINGLE_BLOCK, sector)
             if not fault:
                 self._readinto(self._byte, 0xFF)
                 fault = self._await(self._byte, BUSY_LIMIT_MS) or self._receive(buffer, at)
             tries = self._end(fault, tries)
             if not fault:
                 at += 512
+                sector += 1
             elif tries < 0:
                 at = tries
         return at if at < 0 else 0
@@ -200,8 +205,10 @@ class SDCard(CardCommands):
     def _receive(self, buffer: bytearray, at: int) -> int:
         if self._check_token():
             return self._check_token()
-        for piece in self._read_pieces:
-            self._readinto(piece, 0xFF)
+        piece = 0
+        while piece < len(self._read_pieces):
+            self._readinto(self._read_pieces[piece], 0xFF)
+            piece += 1
             if self._poll:
                 self._poll()
         at = self._copy_sector(self._received, _DATA_AT, buffer, at, self._poll)
