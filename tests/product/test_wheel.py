@@ -56,7 +56,7 @@ def test_all_that_it_bundles_has_a_licence_notice(installed):
     assert all("Permission is hereby granted" in (bundle / each).read_text() for each in terms)
 
 
-def test_the_demo_runs_from_it_with_no_extra(installed, tmp_path):
+def test_the_demo_and_the_phone_page_come_from_it_with_no_extra(installed, tmp_path):
     script = """
 import sys, sysconfig
 BUNDLED = sysconfig.get_platform() == "linux-x86_64"
@@ -67,6 +67,7 @@ for path in boards.MAIN_FILE, boards.BOARDS_FOLDER, boards.FIRMWARE_PACKAGE, boa
     assert path.exists() and path.is_relative_to(sys.argv[1]), path
 from eegcap.sim.interpreter import micropython_command
 assert micropython_command()[0].startswith(sys.argv[1]) or not BUNDLED
+cli.app(["phone", "site"], standalone_mode=False)
 sys.argv[1] = "demo"
 cli.main()
 """
@@ -76,6 +77,7 @@ cli.main()
         env={**os.environ, "PYTHONPATH": str(installed)},
         check=True,
     )
+    assert "<html" in (tmp_path / "site" / "index.html").read_text(encoding="utf-8")
     recording = eegcap.read(tmp_path / "eegcap-demo" / "demo.bdf")
     assert (recording.samples, len(recording.gaps)) == (7500, 1)
     assert (tmp_path / "eegcap-demo" / "demo.png").read_bytes().startswith(b"\x89PNG")

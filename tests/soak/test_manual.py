@@ -54,6 +54,9 @@ class Desk:
 def test_its_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with ExitStack() as stack:
+        # A job in the background ignores Ctrl-C, and the commands would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGINT, before)
         desk = Desk(stack)
         for command in manual.commands(page):
             if command.needs_the_world():

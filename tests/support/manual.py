@@ -101,7 +101,7 @@ def set_the_scene(command):
     inputs = [values.get(key) or [] for key in _INPUTS]
     inputs = [Path(x) for each in inputs for x in (each if type(each) in (list, tuple) else [each])]
     for path in inputs:
-        if not path.exists():
+        if not path.exists() or name == "bci train":  # nobody sat through `bci run`
             path.parent.mkdir(parents=True, exist_ok=True)
             _make(path, name, values)
     if (out := values.get("out")) and Path(out).is_file() and Path(out) not in inputs:
@@ -111,7 +111,7 @@ def set_the_scene(command):
 def _make(path, name, values):
     suffix = path.suffix.lower()
     if name == "bci train":
-        eegcap.write(_imagery(values.get("classes")), path)
+        eegcap.write(_imagery(values.get("classes")), path, overwrite=True)
     elif suffix == ".txt":
         np.savetxt(path, _eeg().microvolts()[0], "%d")
     elif suffix == ".eeg":
