@@ -19,7 +19,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 test-board: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist worksteal tests/board --ignore tests/board/test_soak.py $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal tests/board --ignore tests/board/test_soak.py tests/viewer/test_live.py $(ARGS)
 
 # Every part runs, even if one misses a bound.
 bench: $(INSTALLED)
@@ -29,7 +29,7 @@ bench: $(INSTALLED)
 
 soak: $(INSTALLED)
 	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py \
-	    tests/link/test_timing.py tests/board/test_soak.py $(ARGS)
+	    tests/link/test_timing.py tests/board/test_soak.py tests/viewer/test_live.py $(ARGS)
 
 lint: $(INSTALLED) $(STUBS)/installed lint-js
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from playwright.async_api import expect
 
 import eegcap
 from eegcap import cards, link, sim
-from eegcap.phone import enrolment_link
+from eegcap.phone import enrolment_link, write_site
 from eegcap_fw import protocol
 from support import logs, need_tool
 from support.brokers import free_port, make_certificate, mosquitto
@@ -21,7 +21,7 @@ from support.caps import assert_same_codes, generated_eeg
 from support.phone import WIDTH, hosted, phone_near
 from support.view_page import until
 
-MARKUP = "<img src=x onerror=alert(1)> é"
+MARKUP = "<img src=x onerror=alert(1)> é" + "W" * 30
 EEG = generated_eeg(seconds=300, channels=4)
 FILL_STORAGE = """async () => {
   const { transact } = await import("./saving/database.js");
@@ -186,16 +186,23 @@ def test_each_obstacle_is_named_and_all_works_at_the_smallest_mtu(in_browser, si
             await fails("no key for ada")
             await phone.enrol(host.url, "ada")
 
+            async def fails_in_time(words):
+                await phone.tap("Connect")
+                while words not in await page.text_content("#problem"):
+                    await page.clock.fast_forward(2000)
+                    await asyncio.sleep(0.5)
+
+            await page.clock.install()
             bluetooth.accepts_pairing = False
-            await fails("Pairing with the cap failed")
+            await fails_in_time("Pairing with the cap failed")
             bluetooth.accepts_pairing = True
 
             async def walk_away():
-                board.inject("radio-out", 11)
+                board.inject("radio-out", 5)
                 await asyncio.sleep(0.3)
 
             bluetooth.on_chosen = walk_away
-            await fails("The cap doesn't answer")
+            await fails_in_time("The cap doesn't answer")
             await phone.shows("#link", "✓ Connected")
 
             await phone.tap("Start")
@@ -223,6 +230,27 @@ def test_each_obstacle_is_named_and_all_works_at_the_smallest_mtu(in_browser, si
     in_browser(check)
 
 
+def test_a_stored_page_takes_up_a_new_version(in_browser, tmp_path, monkeypatch):
+    limit = "async () => (await import('./constants.js')).PROTOCOL.MAX_MARKER_BYTES"
+
+    async def check(browser):
+        write_site(tmp_path)
+        async with hosted(tmp_path) as host:
+            page = await browser.open(host.url)
+            await expect(page.locator("#offline")).to_contain_text("works offline")
+            (old,) = await page.evaluate("() => caches.keys()")
+            monkeypatch.setattr(protocol, "MAX_MARKER_BYTES", 77)
+            write_site(tmp_path)
+            await page.reload()
+            assert await page.evaluate(limit) == 200
+            await page.evaluate("async () => void (await navigator.serviceWorker.ready).update()")
+            await until(lambda: page.evaluate("() => caches.keys()"), lambda now: old not in now)
+            await page.goto(f"{host.url}index.html?from=home")
+            assert await page.evaluate(limit) == 77
+
+    in_browser(check)
+
+
 def test_a_download_survives_a_full_phone_bad_packets_and_dropouts(in_browser, site, tmp_path):
     card, saved = tmp_path / "card.img", tmp_path / "saved.eeg"
     long = logs.write(tmp_path / "a.eeg", logs.eeg_like(3000), packed=False)
@@ -237,7 +265,7 @@ def test_a_download_survives_a_full_phone_bad_packets_and_dropouts(in_browser, s
         if data[0] & 3 != protocol.KIND_FETCH:
             return data
         air.packets += 1
-        if air.bytes >= air.stop_at or air.packets % 50 == 0:
+        if air.bytes >= air.stop_at:
             return None
         air.bytes += len(data) - 4
         return (
@@ -249,7 +277,8 @@ def test_a_download_survives_a_full_phone_bad_packets_and_dropouts(in_browser, s
         await until(lambda: asyncio.sleep(0, air.bytes >= count))
 
     async def check(browser):
-        async with bedside(browser, site, room=1_000_000, card=card) as (phone, board, host):
+        async with bedside(browser, site, {"drop": 0.03}, room=1_000_000, card=card) as night:
+            phone, board, host = night
             page = phone.page
             phone.bluetooth.on_notification = meddle
             await phone.connect()
@@ -283,9 +312,10 @@ def test_a_download_survives_a_full_phone_bad_packets_and_dropouts(in_browser, s
             await phone.shows("#list", "✓ Verified")
             assert saved.read_bytes() == b"".join(long) and air.bytes < 40_000
 
-            await phone.tap("More")
-            await phone.tap("Disconnect")
-            await phone.tap("Recordings")
+            await page.evaluate(
+                "(id) => new BroadcastChannel('eegcap').postMessage(id)", board.address
+            )
+            await phone.shows("#problem", "Another tab")
             await phone.saved_file("Save again", saved)
             assert saved.read_bytes() == short
             await phone.tap("Free the room")
@@ -336,6 +366,8 @@ def test_the_lab_records_and_marks_through_the_phone(in_browser, site, tmp_path)
                 await until(lab.status, lambda now: now.recording.samples > marked[0] + 400)
                 done.set()
                 await recording
+            await phone.tap("Disconnect")
+            await phone.shows("#relay-switch", "Start the relay")
             browser.errors[:] = [each for each in browser.errors if "WebSocket" not in each]
 
     marked = []

@@ -42,7 +42,7 @@ FOLLOW = """
   const live = new LiveLog();
   let track;
   live.read.listen((header, record) => (track ??= new Track(header)).add(header, record));
-  live.damaged.listen((header) => track.retract(header.first));
+  live.damaged.listen((header) => track.retract(header));
   for (const [label, text] of given.packets) live.take(label, Uint8Array.fromHex(text));
   const [{ ring }, columns] = [track.columns.at(-1), []];
   ring.each(0, 0, 60, (column, low, high) => columns.push([column * ring.step, low, high]));
@@ -143,6 +143,7 @@ def test_lost_missed_and_damaged_samples_are_gaps_in_the_traces(run_script, tmp_
     )
     starts = [logs.first_sample(block) / 250 for block in blocks]
     blocks[12] = blocks[12][:900] + b"\x55" + blocks[12][901:]
+    blocks[15] = blocks[15][:22] + b"\x55" + blocks[15][23:]  # in its first sample's index
     packets = packets_of(blocks)
     del packets[len(b"".join(blocks[:8])) // 240 + 2]
     packets += packets_of(blocks[-1:])  # as when the stream is turned on again
@@ -152,6 +153,7 @@ def test_lost_missed_and_damaged_samples_are_gaps_in_the_traces(run_script, tmp_
         [2, 3, "lost"],
         [starts[8], starts[9], "missed"],
         [starts[12], starts[13], "missed"],
+        [starts[15], starts[16], "missed"],
     ]
     assert seen["flags"] == [[0.4, 0, "marker", "here"]]
     columns = np.array(seen["columns"])

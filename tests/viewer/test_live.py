@@ -1,5 +1,6 @@
 """The page in Chromium, through the link and the radio, on the firmware of virtual caps."""
 
+import os
 from contextlib import AsyncExitStack, asynccontextmanager
 
 import numpy as np
@@ -40,7 +41,9 @@ def roughness(columns):
     return np.median(columns[:, 2] - columns[:, 1])
 
 
-@pytest.mark.parametrize("source", ["generated", "real"])
+@pytest.mark.parametrize(
+    "source", ["generated", "real"] if os.environ.get("EEGCAP_SOAK") else ["generated"]
+)
 def test_a_session_at_the_page(source, in_browser, request, tmp_path):
     if source == "real":
         path = request.getfixturevalue("shared_data") / "ads1299" / "gui4_blinks_jaw_alpha.txt"

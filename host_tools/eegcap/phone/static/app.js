@@ -55,9 +55,7 @@ liveLog.read.listen((header, record) => {
   if (record.type === "frames") sampledAt = now();
   track.add(header, record);
 });
-liveLog.damaged.listen((header) => {
-  if (header.id === track?.header.id) track.retract(header.first);
-});
+liveLog.damaged.listen((header) => track?.retract(header));
 markers.settled.listen(({ id, text }, outcome) => {
   if (typeof outcome === "number") liveTrack()?.mark(id, outcome, text);
 });

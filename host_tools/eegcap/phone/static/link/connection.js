@@ -175,6 +175,10 @@ export class Connection {
       this.close();
       throw new Lost("The cap's reply is garbled. Restart the cap.");
     }
+    if (reply.error === "denied" && this.#sessionKey) {
+      this.close(); // the cap has forgotten this session, and only a new one can mend that
+      throw new Lost();
+    }
     if ("error" in reply) throw new Refused(reply);
     this.replied.send(reply);
     return reply;

@@ -16,8 +16,7 @@ const MOST_QUEUED = 256; // messages, each way
 
 /** Tidies what the user typed, or says what is wrong with it. @param {Settings} typed @returns {Settings} */
 export function checkSettings(typed) {
-  const text = typed.url.trim();
-  const url = URL.canParse(text) ? new URL(text) : null;
+  const url = parseUrl(typed.url.trim());
   const local = url?.protocol === "ws:" && LOOPBACK.includes(url.hostname);
   if (!url || !(url.protocol === "wss:" || local) || url.href.includes("#")) {
     throw new Problem(
@@ -32,6 +31,15 @@ export function checkSettings(typed) {
   const user = typed.user.trim();
   if (typed.password && !user) throw new Problem("A password needs a user. Give both.");
   return { url: url.href, user, password: typed.password, prefix };
+}
+
+/** @param {string} text */
+function parseUrl(text) {
+  try {
+    return new URL(text);
+  } catch {
+    return null;
+  }
 }
 
 /** @param {string} name */

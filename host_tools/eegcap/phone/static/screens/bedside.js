@@ -2,6 +2,7 @@
 
 import { cap, clock, liveTrack, markers, relay, secondsSinceSamples } from "../app.js";
 import { wellFormed } from "../bytes.js";
+import { unlessLost } from "../problems.js";
 import { byId, element, setText, toast } from "../shared/dom.js";
 import { bytes, clock as asClock, counted } from "../shared/format.js";
 import { HeadMap } from "../shared/head-map.js";
@@ -84,18 +85,22 @@ function show() {
   showContact(config);
 }
 
-/** A recording gets its date and its waiting markers before anything ends it. */
-async function finishRecording() {
+/** Gives the recording its date and its waiting markers. It comes before anything ends one. */
+async function catchUp() {
   await markers.flush();
   if (cap.connection) await clock.date(cap.connection);
 }
 
-byId("start").onclick = () => attempt("Not started", () => cap.request("start"));
+byId("start").onclick = () =>
+  attempt("Not started", async () => {
+    await cap.request("start");
+    catchUp().catch(unlessLost); // the phone may be put away at once
+  });
 byId("stop").onclick = () => {
   const { programs } = relay;
   const text = programs.length ? `The lab is following it, with ${programs.join(", ")}.` : "";
   ask({ title: "Stop recording?", text, yes: "Stop" }, async () => {
-    await finishRecording();
+    await catchUp();
     await cap.request("stop");
   });
 };
@@ -103,7 +108,7 @@ byId("subject").onclick = () => {
   const text = cap.recording ? "A new name ends this recording and begins another." : "";
   const value = cap.config?.settings.subject;
   ask({ title: "The subject's name", text, yes: "Set", value }, async (name) => {
-    await finishRecording();
+    await catchUp();
     await cap.request("config", { set: { subject: wellFormed(name.trim()) } });
   });
 };

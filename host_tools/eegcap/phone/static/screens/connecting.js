@@ -1,6 +1,6 @@
 // Enrolling, and choosing the cap.
 
-import { cap, relay } from "../app.js";
+import { cap } from "../app.js";
 import { chooseDevice, hasBluetooth, rememberedDevice } from "../link/gatt.js";
 import { explain } from "../problems.js";
 import { forgetKey, keyNames, loadKey, readLink, sameKey, saveKey } from "../saving/keys.js";
@@ -8,6 +8,10 @@ import { recall, remember } from "../saving/preferences.js";
 import { byId, element, setText, toast } from "../shared/dom.js";
 import { ask, attempt } from "./asking.js";
 import { setFrame } from "./frame.js";
+
+// Tabs share one Bluetooth connection, and each `hello` would end the other's session.
+const tabs = new BroadcastChannel("eegcap");
+let deviceId = "";
 
 export async function begin() {
   if (!hasBluetooth()) {
@@ -23,7 +27,7 @@ export async function begin() {
     cap.disconnect(explain(error));
   });
   const device = await rememberedDevice(recall("device", ""));
-  if (device && cap.link === "off") cap.connect(device);
+  if (device && cap.link === "off") connect(device);
 }
 
 async function enrolFromAddress() {
@@ -68,23 +72,31 @@ function askToForget(name) {
   const text = "This phone will need the QR code again. The cap and its recordings don't change.";
   ask({ title: `Forget ${name}?`, text, yes: "Forget" }, async () => {
     if (cap.name === name) cap.disconnect();
-    if (relay.name === name) relay.stop();
     await forgetKey(name);
     await showKeys();
   });
 }
 
+/** @param {BluetoothDevice} device */
+function connect(device) {
+  remember("device", (deviceId = device.id));
+  tabs.postMessage(deviceId);
+  cap.connect(device);
+}
+
 async function choose() {
   try {
-    const device = await chooseDevice();
-    remember("device", device.id);
-    cap.connect(device);
+    connect(await chooseDevice());
   } catch (error) {
     if (cap.link === "off") cap.disconnect(explain(error));
     else toast(explain(error), 6);
   }
 }
 
+tabs.onmessage = (/** @type {MessageEvent} */ { data }) => {
+  if (data === deviceId && cap.link !== "off")
+    cap.disconnect("Another tab has taken the cap over.");
+};
 byId("connect").onclick = byId("choose-again").onclick = choose;
 byId("disconnect").onclick = () => {
   remember("device", "");

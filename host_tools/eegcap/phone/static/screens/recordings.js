@@ -55,9 +55,9 @@ const first = ({ files, copies }) => files[0] ?? copies[0];
 
 /** @param {Entry} entry */
 function progressOf({ files, copies }) {
-  const size = files.length
-    ? sum(files, (file) => file.size)
-    : Math.max(...copies.map((copy) => copy.total));
+  const erased = copies.filter((copy) => !files.some((file) => file.name === copy.name));
+  const known = sum([...files, ...erased], (file) => file.size);
+  const size = Math.max(known, ...copies.map((copy) => copy.total));
   const [done, damaged] = [sum(copies, (each) => each.done), sum(copies, (each) => each.damaged)];
   return { size, done, damaged, whole: done > 0 && done >= size };
 }

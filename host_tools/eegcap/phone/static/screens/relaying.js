@@ -32,7 +32,7 @@ async function start() {
   try {
     const settings = checkSettings(/** @type {any} */ (Object.fromEntries(new FormData(form))));
     const key = await loadKey(cap.name);
-    if (!key) return;
+    if (key?.name !== cap.name) return;
     remember("relay", settings);
     remember("relayed", key.name);
     relay.start(settings, key);
@@ -48,9 +48,11 @@ form.onsubmit = (/** @type {Event} */ event) => {
   relay.stop();
 };
 cap.connected.listen(({ name }) => {
-  if (relay.state !== "off" && relay.name !== name) relay.stop();
   if (relay.state === "off" && !relay.problem && recall("relayed", "") === name) start();
 });
-cap.changed.listen(show);
+cap.changed.listen(() => {
+  if (cap.link === "off" && relay.state !== "off") relay.stop();
+  show();
+});
 relay.changed.listen(show);
 show();

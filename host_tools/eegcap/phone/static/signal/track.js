@@ -50,6 +50,7 @@ export class Track {
   /** @type {number[]} */
   #off = [];
   #block;
+  #before = 0; // `next`, as it was when that block began
   #frame;
 
   /** Times are seconds from sample 0. @param {import("../log/blocks.js").Header} header */
@@ -63,7 +64,7 @@ export class Track {
 
   /** @param {import("../log/blocks.js").Header} block @param {import("../log/decoder.js").LogRecord} record */
   add(block, record) {
-    if (block !== this.#block) [this.#block, this.#off] = [block, []];
+    if (block !== this.#block) [this.#block, this.#off, this.#before] = [block, [], this.next];
     if (record.type === "frames") this.#addFrames(record.first, record.codes);
     else if (record.type === "status") this.#off = record.off;
     else if (record.type === "gap") {
@@ -81,19 +82,21 @@ export class Track {
     this.flags.set(id, [sample / this.header.rate, 0, "marker", text]);
   }
 
-  /** Takes back what came from that sample on, so that it shows as missed. @param {number} sample */
-  retract(sample) {
+  /** Takes back what a block gave, so that it shows as missed. @param {import("../log/blocks.js").Header} block */
+  retract(block) {
+    if (block !== this.#block) return;
+    const sample = this.#before; // and not its header's index, which may be what is damaged
     const time = sample / this.header.rate;
     for (const columns of this.columns) columns.cut(time);
     this.holes = this.holes.filter(([from]) => from < time);
-    [this.next, this.#filters] = [Math.min(this.next, sample), []];
+    [this.next, this.#filters] = [sample, []];
   }
 
   /** @param {number} sample @param {"missed" | "lost"} kind */
   #skipTo(sample, kind) {
     if (sample <= this.next) return;
     const [from, to] = [this.next, sample].map((each) => each / this.header.rate);
-    this.holes = this.holes.filter(([, end]) => Number(end) > to - KEPT_SECONDS);
+    this.holes = this.holes.filter(([, end]) => Number(end) > from - KEPT_SECONDS);
     const last = this.holes.at(-1);
     if (last?.[1] === from && last[2] === kind) last[1] = to;
     else this.holes.push([from, to, kind]);
