@@ -67,6 +67,40 @@ async def assert_fits(page):
     assert faults == []
 
 
+def test_the_bridge_refuses_what_the_specification_does(in_browser, site):
+    careless = """async () => {
+      const { PROTOCOL } = await import("./constants.js");
+      const refusal = (work) => work.then(() => "allowed", (error) => error.name);
+      const choose = () =>
+        navigator.bluetooth.requestDevice({ filters: [{ services: [PROTOCOL.SERVICE_UUID] }] });
+      const found = [await refusal(choose())];
+      document.querySelector("h1").onclick = async () => {
+        const server = await (await choose()).gatt.connect();
+        found.push(await refusal(server.getPrimaryService(PROTOCOL.DATA_UUID)));
+        const service = await server.getPrimaryService(PROTOCOL.SERVICE_UUID);
+        const credit = await service.getCharacteristic(PROTOCOL.CREDIT_UUID);
+        const write = () => refusal(credit.writeValueWithoutResponse(Uint8Array.of(0)));
+        found.push(...(await Promise.all([write(), write()])));
+        server.disconnect();
+        await server.connect();
+        window.found = [...found, await write()];
+      };
+    }"""
+
+    async def check(browser):
+        async with bedside(browser, site) as (phone, _, _):
+            await phone.page.evaluate(careless)
+            await phone.page.tap("h1")
+            assert await until(lambda: phone.page.evaluate("() => window.found")) == [
+                *("SecurityError", "SecurityError"),  # no gesture, and a service not declared
+                *("allowed", "NetworkError", "InvalidStateError"),
+            ]
+            await until(lambda: asyncio.sleep(0, len(phone.bluetooth.misuses) == 4))
+            phone.bluetooth.misuses.clear()
+
+    in_browser(check)
+
+
 def test_a_night_with_the_page_offline(in_browser, site, tmp_path):
     card, saved, times = tmp_path / "card.img", tmp_path / "saved.eeg", {}
 
