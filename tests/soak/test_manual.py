@@ -2,9 +2,10 @@
 
 import os
 import signal
-import subprocess
 import sys
+import time
 from contextlib import ExitStack
+from subprocess import PIPE, Popen
 
 import pytest
 
@@ -12,9 +13,10 @@ from eegcap import sim
 from eegcap.link import blocking
 from support import manual
 
-# These may go on until Ctrl-C. They get it once they have run for so long without failing.
+# These may go on until Ctrl-C. They get it so long after their first words.
 ENDLESS = ("view", "stream", "sim serve", "bci run", "bci live", "record")
-ENDLESS_SECONDS = 15
+ENDLESS_SECONDS = 8
+PATIENCE_SECONDS = 60
 PAGES = [page for page in manual.PAGES if not all(c.is_offline() for c in manual.commands(page))]
 
 # These take minutes of real time, so they are no part of `make test`.
@@ -67,22 +69,27 @@ def test_its_commands_run(page, tmp_path, monkeypatch):
             variables = {**os.environ, **command.variables, "BROWSER": "true"}
             if {"cap", "caps"} & {*values} and not (values.get("source") or values.get("virtual")):
                 variables["EEGCAP_CAP"] = desk.cap().address
-            process = subprocess.Popen(
-                [sys.executable, "-m", "eegcap", *desk.words(command)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                env=variables,
-                text=True,
-            )
-            stack.callback(process.kill)
-            endless, statuses = name in ENDLESS and not values.get("seconds"), [0]
-            try:
-                printed, _ = process.communicate("y\n", ENDLESS_SECONDS if endless else 600)
-            except subprocess.TimeoutExpired:
-                assert endless, f"`{command}` hangs"
+            endless = name in ENDLESS and not values.get("seconds")
+            run(desk.words(command), variables, endless, tmp_path / "printed")
+
+
+def run(words, variables, endless, log):
+    command = [sys.executable, "-u", "-m", "eegcap", *words]
+    with (
+        log.open("w") as file,
+        Popen(command, env=variables, stdin=PIPE, stdout=file, stderr=file) as process,
+    ):
+        try:
+            process.stdin.write(b"y\n")
+            process.stdin.close()
+            if endless:
+                began = time.monotonic()
+                while not log.stat().st_size and time.monotonic() < began + PATIENCE_SECONDS:
+                    time.sleep(0.2)
+                time.sleep(ENDLESS_SECONDS)
                 process.send_signal(signal.SIGINT)
-                printed, _ = process.communicate(timeout=60)
-                statuses.append(128 + signal.SIGINT)
-            failed = process.returncode not in statuses or "Traceback" in printed
-            assert not failed, f"`{command}` gave {process.returncode}: {printed}"
+            status = process.wait(PATIENCE_SECONDS if endless else 600)
+        finally:
+            process.kill()
+    printed, good = log.read_text(), (0, 128 + signal.SIGINT) if endless else (0,)
+    assert status in good and "Traceback" not in printed, f"{words} gave {status}: {printed}"

@@ -111,7 +111,7 @@ def set_the_scene(command):
 def _make(path, name, values):
     suffix = path.suffix.lower()
     if name == "bci train":
-        eegcap.write(_imagery(values.get("classes")), path, overwrite=True)
+        eegcap.write(_imagery(values["classes"], values["channels"]), path, overwrite=True)
     elif suffix == ".txt":
         np.savetxt(path, _eeg().microvolts()[0], "%d")
     elif suffix == ".eeg":
@@ -146,8 +146,11 @@ def _write_log(path, identity=RECORDING_ID, later=0):
     )
 
 
-def _imagery(classes):
+def _imagery(classes, channels):
     recording = bci.synthetic_imagery(trials=60, effect=20)
     names = dict(zip(("left", "right"), (classes or "left,right").split(","), strict=False))
     events = [replace(each, text=names.get(each.text, each.text)) for each in recording.events]
-    return replace(recording, events=events)
+    absent = [x for x in (channels or "").split(",") if x and x not in recording.channel_names]
+    kept = list(recording.channels)
+    kept[: len(absent)] = [replace(kept[0], name=name) for name in absent]
+    return replace(recording, events=events, channels=kept)

@@ -34,6 +34,8 @@ def stop(operator: "Operator", reason: str, for_good: bool = True) -> None:
         recorder.ring.lock()
         operator.port.capture(None)
         recorder.pack()
+        if operator.clock_event:  # a last file may be too short for the repeat within a second
+            recorder.writer.add_event(*operator.clock_event)
         heap.load("log.starting", 500).end(recorder, encode({"kind": "end", "text": reason}))
         operator.extras = ()
         heap.load("capture.chip_setup").stand_by(operator.chips)
