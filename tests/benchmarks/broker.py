@@ -2,6 +2,7 @@
 
 Two cores can't run 100 virtual caps. So one feeds every relay, and each relay has its own key,
 topics, connection and guest. They all send at the same moment, which is the worst case for delay.
+Every guest puts the log together and checks its CRCs. Every tenth also decodes the samples.
 
     python tests/benchmarks/broker.py [CAPS [SECONDS]]
 """
@@ -23,6 +24,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from eegcap import link
 from eegcap.link.sharing.publishing import publish
+from eegcap.link.stream.cap_to_bytes import LogReceiver
 from eegcap.link.transports.broker_url import BrokerUrl
 from eegcap.link.transports.mqtt import Broker
 from eegcap.sim import Setup, serve
@@ -30,7 +32,8 @@ from support.brokers import make_certificate, mosquitto
 from support.caps import generated_eeg
 
 EEG = generated_eeg(seconds=600)
-SETTLE_SECONDS = 8
+SETTLE_SECONDS = 5
+DECODING_EVERY = 10
 
 
 def key_of(number):
@@ -62,6 +65,21 @@ class Reader:
                 self.wrong += int((item.codes != self.codes[:, indices]).any(axis=0).sum())
 
 
+class Blocks:
+    """Counts the blocks that came whole, and those that didn't."""
+
+    whole = broken = 0
+
+    def on_passed(self, block, cause):
+        self.whole += block.whole
+        self.broken += not block.whole
+
+    def on_begin(self, *_):
+        pass
+
+    on_link = on_bytes = on_reached = on_boot_end = on_begin
+
+
 async def told(pipe):
     return await asyncio.to_thread(pipe.recv)
 
@@ -73,21 +91,35 @@ async def virtual_cap(pipe):
 
 
 async def guests(pipe, url, count):
-    reader, tasks = Reader(), []
-    async with AsyncExitStack() as stack:
-        for number in range(count):
+    reader, blocks, tasks = Reader(), Blocks(), []
+    few_at_a_time = asyncio.Semaphore(10)  # their commands all go to the one cap
+
+    async def connect(number):
+        async with few_at_a_time:
             joining = link.connect(url.format(number), key=key_of(number), timeout=60)
-            cap = await stack.enter_async_context(joining)
-            stream = await stack.enter_async_context(cap.stream(ordered=True))
-            tasks.append(asyncio.create_task(reader.follow(cap, stream)))
-            if number == 0:  # the decoder is loaded by then, which no later cap pays for
-                await asyncio.sleep(SETTLE_SECONDS)
-                pipe.send(usage(os.getpid()))
+            return await stack.enter_async_context(joining)
+
+    async def follow(number, cap):
+        async with few_at_a_time:
+            if number % DECODING_EVERY:
+                await stack.enter_async_context(
+                    LogReceiver(cap._session, blocks).following(False, False)
+                )
+            else:
+                stream = await stack.enter_async_context(cap.stream(ordered=True))
+                tasks.append(asyncio.create_task(reader.follow(cap, stream)))
+
+    async with AsyncExitStack() as stack:
+        await follow(0, await connect(0))
+        pipe.send(usage(os.getpid()))
+        caps = await asyncio.gather(*map(connect, range(1, count)))
+        await asyncio.gather(*map(follow, range(1, count), caps))
         pipe.send("joined")
         await told(pipe)
         reader.delays.clear()
+        blocks.whole = 0
         await told(pipe)
-        pipe.send((np.concatenate(reader.delays), reader.wrong))
+        pipe.send((np.concatenate(reader.delays), reader.wrong + blocks.broken, blocks.whole))
         await told(pipe)
         os._exit(0)  # a hundred farewells would only take time
 
@@ -135,7 +167,7 @@ async def measure(broker, url, count, seconds):
         after = {name: usage(pid) for name, pid in pids.items()}
         traffic = len(sent) / count / seconds, sum(sent) / count / seconds
         to_guests.send("end")
-        delays, wrong = await told(to_guests)
+        delays, wrong, whole = await told(to_guests)
         to_guests.send("leave")
 
         table = Table()
@@ -150,8 +182,12 @@ async def measure(broker, url, count, seconds):
         table.heading("Each cap", "")
         table.row("messages a second", traffic[0])
         table.row("sealed bytes a second", traffic[1])
-        table.row("samples a second, at its guest", len(delays) / count / seconds)
-        table.row("samples lost or wrong, in all", wrong, remark=table.must("wrong", wrong, 0))
+        decoding = len(range(0, count, DECODING_EVERY))
+        table.row("samples a second, at a guest that decodes", len(delays) / decoding / seconds)
+        table.row("whole blocks, at one that doesn't", whole / max(1, count - decoding))
+        table.row(
+            "samples or blocks lost or wrong, in all", wrong, remark=table.must("wrong", wrong, 0)
+        )
         table.row("load average", os.getloadavg()[0])
     return table.missed
 

@@ -70,6 +70,7 @@ class DirectConnection(Connection):
         self._answer: _Answer | None = None
         self._fetches: dict[int, _Fetch] = {}  # by label; a replaced fetch still has packets in air
         self._recent = RecentBytes()
+        self._fetch_replies: dict[str | None, Reply] = {}  # the last, for when all is recent
         self._pings = 0
         self._ping_times: dict[int, float] = {}
         self._one_command = asyncio.Lock()
@@ -131,6 +132,8 @@ class DirectConnection(Connection):
         async with self._one_fetch:
             # Only now: the fetch before may have been another program's, for the same bytes.
             rest = self._recent.replay(file, asked, sink) if reuse else asked
+            if asked and not rest and file in self._fetch_replies:
+                return Fetched(asked, dict(self._fetch_replies[file]))
             if len(rest) <= protocol.MAX_FETCH_RANGES:
                 ranges = [[start - base, stop - start] for start, stop in rest]
             fetch = _Fetch(
@@ -156,6 +159,8 @@ class DirectConnection(Connection):
         fetch.exhausted = fetch.ended and missed == self.flow.missed
         if reuse and file is None:
             fetch.reply["oldest"] = self._recent.reach_back(fetch.reply["oldest"])
+        if reuse:
+            self._fetch_replies[file] = fetch.reply
         return fetch
 
     def interrupt_fetch(self) -> None:
