@@ -15,6 +15,7 @@ from pathlib import Path
 
 import host_commands
 import host_packing
+import host_sources
 from inputs import SHARED_DATA, open_input
 from table import Table
 
@@ -51,6 +52,8 @@ def main():
         host_packing.report(table, source, open_others(), folder)
         host_commands.report_start(table)
         host_commands.report_long(table, source, HOURS[:1] if arguments.quick else HOURS, folder)
+        if not arguments.quick:
+            host_sources.report(table, folder)
     if table.missed:
         sys.exit(f"\nOut of bounds: {'; '.join(table.missed)}")
 

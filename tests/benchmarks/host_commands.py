@@ -11,9 +11,11 @@ import host_packing
 
 EEGCAP = [sys.executable, "-m", "eegcap"]
 MOST_START_RATIO = 2
-MOST_EXPORT_RATIO, EXPORT_AIM, MOST_EXPORT_MEGABYTES = 6, 2, 300
+MOST_EXPORT_MEGABYTES = 300
 MOST_INFO_GROWTH = 1.5
-BOUNDED_HOURS = 28  # a shorter export is mostly start-up
+LONG_HOURS = 28
+# The bound and the aim of CPU time as a multiple of flac's, by the command and the hours.
+RATIOS = {("export", 28): (1.5, 1), ("export", 2.8): (4, 2), ("report", 28): (6, 3)}
 
 # A child's peak memory starts from its parent's, so a bare interpreter stands between.
 _TIMER = """
@@ -83,31 +85,35 @@ def _report_length(table, blocks, hours, folder):
     recording = host_long_log.write_card(blocks, hours, card)
     flacs = host_packing.write_flac(recording, folder / "long")
     # The first round also fills the compiler's and the fonts' caches.
-    export, info, *decodes = least(
+    export, info, report, *decodes = least(
         [
             ([*EEGCAP, "export", card, bdf], bdf),
             ([*EEGCAP, "info", card],),
+            ([*EEGCAP, "report", card, page], page),
             *((["flac", "-d", *host_packing.FLAC_RAW, "-o", raw, each], raw) for each in flacs),
         ],
         rounds=3,
     )
-    (report,) = least([([*EEGCAP, "report", card, page], page)], 1 + (hours < BOUNDED_HOURS))
     shutil.rmtree(card)
     flac = Cost(*map(sum, zip(*decodes, strict=True)))
 
     title = f"{hours:g} h of {len(recording.channels)} channels at {recording.rate:g} SPS"
     table.heading(title, "CPU, s", "wall, s", "peak, MB")
-    ratio, memory, speed = export.cpu / flac.cpu, "", ""
-    if hours >= BOUNDED_HOURS:
-        memory = "MB " + table.must("export's memory", export.megabytes, MOST_EXPORT_MEGABYTES)
-        speed = table.must("export's time", ratio, MOST_EXPORT_RATIO)
-        speed += "; " + table.aim(EXPORT_AIM, ratio <= EXPORT_AIM)
     table.row("flac -d", *_rounded(flac))
-    table.row("eegcap export, to BDF", *_rounded(export), remark=memory)
-    table.row("  ratio", ratio, export.wall / flac.wall, "", remark=speed)
-    table.row("eegcap info", *_rounded(info))
-    table.row("eegcap report", *_rounded(report))
-    return {"export": export, "info": info, "report": report}
+    costs = {"export": export, "info": info, "report": report}
+    for name, cost in costs.items():
+        memory = ""
+        if (name, hours) == ("export", LONG_HOURS):
+            memory = "MB " + table.must("export's memory", cost.megabytes, MOST_EXPORT_MEGABYTES)
+        table.row(
+            f"eegcap {name}" + ", to BDF" * (name == "export"), *_rounded(cost), remark=memory
+        )
+        if (name, hours) in RATIOS:
+            (most, aim), ratio = RATIOS[name, hours], cost.cpu / flac.cpu
+            remark = table.must(f"{name} of {hours:g} h", ratio, most)
+            remark += "; " + table.aim(aim, ratio <= aim)
+            table.row("  ratio", ratio, cost.wall / flac.wall, "", remark=remark)
+    return costs
 
 
 def _rounded(cost):

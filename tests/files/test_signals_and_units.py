@@ -86,13 +86,14 @@ def test_a_table_of_raw_codes(read):
         read(foreign.table_text(CODES).replace(" (µV)", ""), unit="codes", gain=24)
 
 
-def test_openvibes_epochs_and_joined_events(read):
+@pytest.mark.parametrize("order", [1, -1])
+def test_openvibes_epochs_and_joined_events(read, order):
     lines = ["Time:250Hz,Epoch,C3,C4,Event Id,Event Date,Event Duration"]
     for n, (a, b) in enumerate(CODES[:2, :70].T * STEP):
         events = {20: "33025:33026,0.08:0.088,0:0", 50: "769,0.2,0"}.get(n, ",,")
         lines.append(f"{n / 250:.10f},{n // 32},{a:.2f},{b:.2f},{events}")
-    recording = read("\n".join([*lines, ""]), unit="uV")
-    assert recording.channel_names == ["C3", "C4"]
+    recording = read("".join(",".join(n.split(",")[::order]) + ",\n" for n in lines), unit="uV")
+    assert recording.channel_names == ["C3", "C4"][::order]
     assert markers(recording) == [(20, "33025"), (22, "33026"), (50, "769")]
 
 

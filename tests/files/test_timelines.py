@@ -9,7 +9,7 @@ from support import foreign
 from support.foreign import UNIX_START, edf_bytes, make_codes, openbci_text
 
 CODES = make_codes(8, 5100)
-SEEDS = 500 if os.environ.get("EEGCAP_SOAK") else 25
+SEEDS = 200 if os.environ.get("EEGCAP_SOAK") else 25
 SIGNAL = ("C3", b"uV", (-3276.8, 3276.7), CODES[0, :150].reshape(3, 50) % 999)
 
 

@@ -153,7 +153,7 @@ def edf_bytes(signals, notes=(), *, bdf=False, kind="C", date="05.03.24", record
 
 
 def xdf_bytes(*streams):
-    """A stream is (name, type, rate, channels as (label, unit), stamps, rows of floats or texts)."""
+    """A stream is (name, type, rate, (label, unit) pairs, stamps, rows of floats or of texts)."""
 
     def chunk(tag, body):
         return struct.pack("<BIH", 4, len(body) + 2, tag) + body

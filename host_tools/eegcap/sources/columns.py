@@ -28,6 +28,7 @@ _MARKER = re.compile(
 )
 # OpenViBE's: the number of the row's block, and the times of the events in "Event Id".
 _BOOKKEEPING = re.compile(r"epoch|eventdate|eventduration")
+_DATED_EVENTS = ("eventid", "eventdate", "eventduration")
 _ROW_NUMBERS = re.compile(r"|#|row|unnamed0")
 _TIME_WITH_RATE = re.compile(r"time:\s*(\d+(?:\.\d+)?)\s*hz", re.IGNORECASE)
 _SECONDS_PER = {
@@ -54,7 +55,7 @@ class Columns:
     counts_rows: bool = False  # the counter only numbers the file's rows, as pandas does
     rate: float | None = None  # if the time column's name gives it
     markers: list[int] = field(default_factory=list)
-    marker_times: list[int] = field(default_factory=list)  # OpenViBE's dates and durations
+    dated_events: list[int] = field(default_factory=list)  # OpenViBE's ids, dates and durations
     note: int | None = None  # of a file that eegcap wrote
     warnings: list[str] = field(default_factory=list)
 
@@ -64,10 +65,11 @@ def find_columns(file_name: str, grid: Grid, chosen: str | None) -> Columns:
     parts = [_name_and_unit(title) for title in titles or [""] * grid.width]
     columns = Columns([name for name, _ in parts], [unit for _, unit in parts])
     keys = [re.sub(r"[\s_:.'-]", "", name.lower()) for name in columns.names]
-    if found := _TIME_WITH_RATE.fullmatch(columns.names[0]):
-        keys[0], columns.units[0], columns.rate = "time", "s", float(found[1])
-    if keys[-3:] == ["eventid", "eventdate", "eventduration"]:
-        columns.marker_times = [len(keys) - 2, len(keys) - 1]
+    for index, name in enumerate(columns.names):
+        if found := _TIME_WITH_RATE.fullmatch(name):
+            keys[index], columns.units[index], columns.rate = "time", "s", float(found[1])
+    if "eventid" in keys and "eventdate" in keys:
+        columns.dated_events = [keys.index(key) for key in _DATED_EVENTS if key in keys]
     ours = [csv_format.MARKER_COLUMN, csv_format.NOTE_COLUMN]
     if notes := [n for n in range(3, len(keys)) if keys[n - 1 : n + 1] == ours]:
         columns.note = notes[-1]

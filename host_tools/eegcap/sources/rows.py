@@ -79,18 +79,12 @@ class Rows:
             plain = joined.translate({ord(","): ".", ord("."): ","}).split("\n")
             if separator == ",":
                 return None
-        try:
-            values = np.loadtxt(
-                plain,
-                delimiter=None if separator == SPACES else separator,
-                usecols=self.numbers,
-                converters=None if self.clock is None else {self.clock: self._seconds},
-                comments=None,
-                ndmin=2,
-            )
-        except ValueError:
-            return None
-        if len(values) != len(lines) or np.isinf(values).any():
+        values = self._parse(plain)
+        if values is None and separator != SPACES and all(n.strip(f"{separator} ") for n in plain):
+            # Empty cells, as in a gap. One pass fills only every other cell of a run.
+            empty, filled = 2 * separator, f"{separator}nan{separator}"
+            values = self._parse([n.replace(empty, filled).replace(empty, filled) for n in plain])
+        if values is None or len(values) != len(lines) or np.isinf(values).any():
             return None
         batch = Batch(values.T)
         if self.texts:
@@ -99,6 +93,19 @@ class Rows:
                 if separator == SPACES or not line.endswith(no_text):
                     self._keep_texts(batch, row, self.dialect.split(line))
         return batch
+
+    def _parse(self, lines: list[str]) -> NDArray[np.float64] | None:
+        try:
+            return np.loadtxt(
+                lines,
+                delimiter=None if self.dialect.separator == SPACES else self.dialect.separator,
+                usecols=self.numbers,
+                converters=None if self.clock is None else {self.clock: self._seconds},
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
 
     def _carefully(self, index: int, lines: list[str], short: list[tuple[int, int]]) -> Batch:
         rows: list[list[float]] = []

@@ -27,20 +27,20 @@ class TableMarkers:
 
     def __init__(self, text: TextFile, grid: Grid, columns: Columns) -> None:
         notes = [] if columns.note is None else [columns.note]
-        self.columns = [*columns.markers, *columns.marker_times, *notes]
+        self.columns = columns.dated_events or [*columns.markers, *notes]
         self._text, self._dialect = text, grid.dialect
-        self._is_ours, self._is_dated = bool(notes), bool(columns.marker_times)
+        self._is_ours, self._is_dated = bool(notes), bool(columns.dated_events)
         self._found: list[_Marker] = []
         self._running: dict[int, int] = {}  # a column's last marker
 
     def add(self, row: int, cells: list[str], time: float) -> bool:
         """Take a row's cells of `columns`. Tells whether they held a marker."""
-        if self._is_ours:
+        if self._is_dated:
+            self._add_dated(row, [*cells, ""][:3], time)
+            held = bool(cells[0])
+        elif self._is_ours:
             self._add_ours(row, cells[-2], csv_format.parse_note(cells[-1]))
             held = bool(cells[-2])
-        elif self._is_dated:
-            self._add_dated(row, cells[-3:], time)
-            held = bool(cells[-3])
         else:
             held = sum(self._add_label(row, *each) for each in enumerate(cells)) > 0
         limits.check_markers(self._text.path, len(self._found))
