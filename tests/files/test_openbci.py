@@ -24,6 +24,21 @@ def test_every_version_gives_its_codes(read, version, channels):
     )
 
 
+def test_columns_that_a_spreadsheet_moved(read):
+    lines = openbci_text(6, CODES, keep=[*range(50), *range(60, 600)], marker_at=9).splitlines()
+    lines[4:] = [",".join(line.split(", ")[::-1]) for line in lines[4:]]
+    recording = read("\n".join([*lines, ""]))
+    assert (recording.gaps, recording.markers[0].sample) == ([(50, 10)], 9)
+    assert np.array_equal(recording.codes(60), CODES[:, 60:])
+
+
+@pytest.mark.parametrize("row", [0, 1, 300, 599])
+def test_a_row_with_no_number_keeps_its_place(read, row):
+    lines = foreign.brainflow_text(CODES).splitlines()
+    lines[row] = "nan" + lines[row][lines[row].index("\t") :]
+    assert np.array_equal(read("\n".join([*lines, ""])).codes(), CODES)
+
+
 def test_a_row_of_zeros_in_place_of_names_is_no_sample(read):
     lines = openbci_text(5, CODES).splitlines()
     lines[4] = ",".join(["0.0"] * 24)

@@ -61,7 +61,8 @@ def test_filter_writes_what_the_api_gives(run, arguments, options):
 
 def test_compare_filters(run):
     assert "0.563 to 30.1" in run("compare-filters in.bdf --plot out.png")
-    assert Image.open("out.png").width > 1000
+    with Image.open("out.png") as picture:
+        assert picture.width > 1000
     assert len(json.loads(run("compare-filters in.bdf --json"))["bands"]) == 5
     assert json.loads(run("compare-filters --json"))["bands"] == []
 

@@ -20,8 +20,9 @@ class Design:
     denominator: tuple[float, ...]
 
     def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
-        s = 2j * np.pi * np.asarray(frequencies)
-        return np.asarray(np.polyval(self.numerator, s) / np.polyval(self.denominator, s), complex)
+        radians = 2 * np.pi * np.asarray(frequencies, float)
+        response = signal.freqs(self.numerator, self.denominator, radians.ravel())[1]
+        return response.reshape(radians.shape)
 
     @property
     def centre_hz(self) -> float:
@@ -49,7 +50,8 @@ class Design:
     def sections(self, rate: float) -> Floats:
         """The digital form, by the bilinear transform.
 
-        Each pole is warped by itself, since one warp for all would move the other edge by a tenth.
+        scipy does all but the warping, which is by pole here. Without it, at 173.61 SPS the
+        Sallen-Key filter's 30.1 Hz edge falls to 27.6 Hz; one warp for all would move the other.
         """
         zeros, poles, _ = signal.tf2zpk(self.numerator, self.denominator)
         highest = max(self.edges_hz[1], np.abs(poles).max() / (2 * math.pi))

@@ -29,7 +29,7 @@ _UNIX_SECONDS = (1e9, 4e9)  # 2001 to 2096
 
 @dataclass(frozen=True)
 class Layout:
-    """Column 0 is the counter and the channels follow it."""
+    """Column 0 is the counter and the channels follow it, unless `moved` lists their columns."""
 
     format: str
     first_line: int
@@ -41,6 +41,7 @@ class Layout:
     marker_column: int | None = None
     ragged: bool = False
     is_ganglion: bool = False  # it has another counter and another converter
+    moved: tuple[int, ...] = ()
 
 
 def channel_names(count: int) -> list[str]:
@@ -62,7 +63,7 @@ def nearest_rate(measured: float, rates: tuple[int, ...]) -> int | None:
 
 def read_rows(text: TextFile, dialect: Dialect, layout: Layout, options: Options) -> Recording:
     extras = [each for each in (layout.time_column, layout.marker_column) if each is not None]
-    columns = [*range(layout.channels + 1), *extras]
+    columns = [*(layout.moved or range(layout.channels + 1)), *extras]
     clock = layout.time_column if layout.time_is_clock else None
     held, zeros = HeldRows(text.path, layout.channels), ZeroRows()
     evidence = Evidence(text.path, _GANGLION_LAPS if layout.is_ganglion else LAPS)

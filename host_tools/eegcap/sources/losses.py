@@ -54,6 +54,7 @@ class Losses:
         if counter:
             places = counter.places(rows.counts)
             self._skipped = counter.ahead(np.diff(places, prepend=places[0] - 1) - 1)
+            self._skipped[0] = 0  # even if it has no number
             self._broken = odd = self._skipped != 0
         if clock:
             late = clock.lateness(rows.times)

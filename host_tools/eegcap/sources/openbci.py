@@ -22,7 +22,7 @@ _BOARD = re.compile(r"%\s*(board)", re.IGNORECASE)
 # A number at the start and one after it, or three in a row, so that a damaged row counts too.
 _DATA_ROW = re.compile(
     r"""[\s"]*\d[\d.,]*["\s]*[,;|\s]["\s]*[-+−]?\d"""
-    r"""|[^%]{0,40}?([,;|\t][" ]{0,3}[-+−]?\d[\d.]{0,30}"?){3}"""
+    r"""|[^%]{0,40}?([,;|\t][" ]{0,3}[-+−]?\d[\d.E]{0,30}"?){3}"""
 )
 # Before version 3 the header has no channel count. Up to 3 auxiliary columns follow the channels.
 _BOARD_CHANNELS = (4, 8, 16)
@@ -58,9 +58,10 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
     check_channels(text.path, channels)
     if channels >= width:
         raise text.error(first, f"it has fewer than {channels} channels", "check the header")
-    if any(not each.startswith("exgchannel") for each in names[1 : channels + 1]):
+    moved = _named_columns(names)
+    if names and (len(moved) <= channels or max(moved) >= width):
         raise EegcapError(
-            f"{name} does not have its {channels} EXG channels after the first column: "
+            f"{name} does not have its {channels} EXG channels: "
             "use the file as the GUI wrote it, or pass --columns"
         )
     stated = _find(_RATE, header)
@@ -73,7 +74,7 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
     check_rate(text.path, rate)
     time_column, marker_column = _time_and_marker(names, cells, channels, dialect)
     # Version 3 has only the time of day.
-    clock_column = None if time_column else _clock_column(cells, channels)
+    clock_column = None if time_column is not None else _clock_column(cells, channels)
     # Early versions write the auxiliary columns only in the rows that have them.
     ragged = not names and time_column is None and clock_column is None
     layout = cyton.Layout(
@@ -84,10 +85,11 @@ def read_openbci(text: TextFile, options: Options) -> Recording:
         else width,
         channels=channels,
         rate=rate,
-        time_column=time_column or clock_column,
+        time_column=clock_column if time_column is None else time_column,
         time_is_clock=clock_column is not None,
         marker_column=marker_column,
         ragged=ragged and len(set(widths[:-1])) > 1,
+        moved=moved[: channels + 1],
         is_ganglion=channels == cyton.GANGLION_CHANNELS,
     )
     return cyton.read_rows(text, dialect, layout, options)
@@ -107,6 +109,13 @@ def _column_names(header: list[str], dialect: Dialect) -> list[str]:
         if not is_comment(line) and "sampleindex" in names and len(names) > 1:
             return names
     return []
+
+
+def _named_columns(names: list[str]) -> tuple[int, ...]:
+    """The counter's and then each channel's, wherever a spreadsheet has moved them."""
+    found = (re.fullmatch(r"exgchannel(\d{1,4})", name) for name in names)
+    numbered = sorted((int(each[1]), column) for column, each in enumerate(found) if each)
+    return (names.index("sampleindex"), *(column for _, column in numbered)) if names else ()
 
 
 def _channel_count(name: str, header: list[str], names: list[str], cells: list[str]) -> int:
@@ -129,7 +138,9 @@ def _clock_column(cells: list[str], channels: int) -> int | None:
 def _time_and_marker(
     names: list[str], cells: list[str], channels: int, dialect: Dialect
 ) -> tuple[int | None, int | None]:
-    later = range(channels + 1, len(cells))
+    later = [
+        n for n in range(len(cells)) if n not in (_named_columns(names) or range(channels + 1))
+    ]
     time = next((n for n in later if cyton.is_unix_time(dialect.number(cells[n]))), None)
     marker = next((n for n in later if names[n : n + 1] == ["markerchannel"]), None)
     # Version 5 calls its marker column "Other". It follows the time stamp.

@@ -64,7 +64,8 @@ def rough_steps(times: Floats, lag: int = _PACE_ROWS) -> Floats | None:
 
     This holds for arrival times too, since it measures from the end of a burst to another's.
     """
-    rows = np.flatnonzero(np.isfinite(times))
+    if len(rows := np.flatnonzero(np.isfinite(times))) < 2:
+        return None
     lag = max(1, min(lag, len(times) // 4))
 
     def slopes(rows: np.ndarray) -> Floats:
