@@ -1,10 +1,15 @@
-"""Where the files that go onto a board are, in a checkout or an installed wheel."""
+"""Board files, and where the files that go onto a board are, in a checkout or a wheel."""
 
-import runpy
+import ast
+import json
+import os
 from pathlib import Path
+from traceback import extract_tb
 from types import SimpleNamespace
+from typing import Any
 
 import eegcap_fw
+from eegcap.board_fields import MAY_BE_NONE, check_names, checked
 from eegcap.errors import EegcapError
 
 DEFAULT_BOARD = "esp32s3"
@@ -24,13 +29,78 @@ def board_names() -> list[str]:
     return sorted(file.stem for file in BOARDS_FOLDER.glob("*.py"))
 
 
-def board_file(name: str) -> Path:
-    if name not in board_names():
-        raise EegcapError(f"there is no board {name!r}: choose from {', '.join(board_names())}")
-    return BOARDS_FOLDER / f"{name}.py"
+def board_file(board: str | os.PathLike[str]) -> Path:
+    """Of a board's name, or of the path to a maker's own file."""
+    if board in board_names():
+        return BOARDS_FOLDER / f"{board}.py"
+    path = Path(os.path.expanduser(board))
+    if path.is_file():
+        return path
+    if path.suffix == ".py" or len(path.parts) > 1:
+        raise EegcapError(
+            f"there is no board file {path}: check its path, or start from a copy of "
+            f"{board_file(DEFAULT_BOARD)}"
+        )
+    raise EegcapError(
+        f"there is no board {str(board)!r}: choose from {', '.join(board_names())}, "
+        "or give a file of your own, FILE.py"
+    )
 
 
-def load_board(name: str) -> SimpleNamespace:
-    """A board file's constants, as attributes."""
-    values = runpy.run_path(str(board_file(name)))
-    return SimpleNamespace(**{key: value for key, value in values.items() if key.isupper()})
+def load_board(board: str | os.PathLike[str]) -> SimpleNamespace:
+    """A board file's constants, checked, as attributes. Those that it leaves out are None."""
+    return SimpleNamespace(**_read(board_file(board))[2])
+
+
+def board_source(board: str | os.PathLike[str]) -> str:
+    """The file as the firmware imports it."""
+    source, stated, fields = _read(board_file(board))
+    # The board has few of this computer's modules, so it gets the values that they gave.
+    if any(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.walk(ast.parse(source))):
+        source = "".join(f"{name} = {fields[name]!r}\n" for name in stated)
+    absent = [name for name in MAY_BE_NONE if name not in stated]
+    return source + "".join(f"\n{name} = None\n" for name in absent)
+
+
+def _read(path: Path) -> tuple[str, list[str], dict[str, Any]]:
+    """Its text, the fields that it states, and all fields."""
+    # Afresh each time: the file is tiny, and its maker is editing it.
+    values: dict[str, Any] = {"__file__": str(path), "__name__": "cap_board"}
+    try:
+        source = path.read_text(encoding="utf-8-sig")
+        exec(compile(source, str(path), "exec"), values)
+    except UnicodeError:
+        raise EegcapError(f"{path} is not a board file: save it as UTF-8 text") from None
+    except (Exception, SystemExit) as error:
+        raise EegcapError(f"{path}{_place(error, path)}: mend it. {_cause(error)}") from None
+    stated = {name: value for name, value in values.items() if name.isupper()}
+    try:
+        check_names(values)
+        fields = checked(stated)
+    except ValueError as error:
+        raise EegcapError(f"{path}: {error}") from None
+    # A constant of the maker's own may be anything, and is nothing to us.
+    fields = {name: value for name, value in fields.items() if _is_data(value)}
+    return source, [name for name in stated if name in fields], fields
+
+
+def _is_data(value: object) -> bool:
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _place(error: BaseException, path: Path) -> str:
+    frames = [each for each in extract_tb(error.__traceback__) if each.filename == str(path)]
+    number = frames[-1].lineno if frames else getattr(error, "lineno", None)
+    if not number:
+        return " can't be read"
+    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    return f" fails at line {number}, `{' '.join(lines[number - 1 : number]).strip()[:60]}`"
+
+
+def _cause(error: BaseException) -> str:
+    text = error.msg if isinstance(error, SyntaxError) else str(error)
+    return f"{type(error).__name__}: {' '.join(text.split())}"

@@ -80,7 +80,7 @@ def test_a_bare_board_boots_and_records_and_an_update_keeps_all(
         host.configure({"subject": "kept"})
 
     (cap.flash / "lib/eegcap_fw/cap.py").write_text("raise SystemError('left over')")
-    (cap.flash / "lib/eegcap_fw/card_log.mpy").write_bytes(b"an older version")
+    (cap.flash / "lib/eegcap_fw/heap.mpy").write_bytes(b"an older version")
     plug_in(usb_bus, cap.repl, 0x303A)
     assert deploy().copied == 2  # that, and main.py
     assert identity(cap.flash) == (result["name"], key)
@@ -180,7 +180,7 @@ def test_a_file_that_arrives_damaged_is_caught_before_main_is_written(circuitpy,
         ("esp32s3", {"machine": "Generic ESP32S3 module with ESP32S3"}, None),
         ("pico2_w", {"machine": "Raspberry Pi Pico 2 W with RP2350-RISCV"}, None),
         ("esp32", {}, "use --board esp32s3"),
-        ("esp32", {"machine": "ESP32C3 module with ESP32-C3"}, "add a file to boards/"),
+        ("esp32", {"machine": "ESP32C3 module with ESP32-C3"}, "give --board a FILE.py"),
         ("esp32s3", {"version": (1, 22, 2)}, "needs MicroPython 1.26"),
         ("esp32s3", {"name": "CircuitPython", "version": (10, 0, 0)}, "needs MicroPython"),
         (FEATHER, {"machine": "nRF52840", "name": "CircuitPython", "version": (10, 2, 1)}, "10.3"),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .card import Card
 
 _DEVICE_BYTES = 3000
+_NO_SLOT = "this cap has no card, so it can't refill more than seconds: record by radio, nearby"
 
 
 def mount(card: "Card") -> None:
@@ -19,6 +20,9 @@ def mount(card: "Card") -> None:
     port = card.port
     card.heap.spend(300)
     drop(card, None)
+    if not port.card_bus:
+        card.fault = _NO_SLOT
+        return
     if not card.device:
         card.heap.room -= _DEVICE_BYTES
         card.device = SDCard(

@@ -58,7 +58,7 @@ class Operator:
         self.name, self.key = "eegcap", b""
         self.boot_id = os.urandom(4).hex()
         self.settings = InForce()
-        self.battery = Battery(port.battery_millivolts)
+        self.battery = Battery(int if port.board.BATTERY is None else port.battery_millivolts)
         self.extras: tuple[Any, ...] = ()
         self.running = self.wanted = False  # the main loop; a recording
         self.seconds = self.restate_at = self.retry_at = 0  # of the recording
@@ -115,8 +115,13 @@ class Operator:
                 self.heap.load("control.recording").stop(self, "the battery is empty")
         elif self.chips.fault and not self.seconds & 1:
             self.heap.load("control.watching").look_for_chips(self)
-        if (self.card.fault or not self.card.volume) and self.card.upkeep().should_mount(self.card):
-            self.heap.load("card.mounting").mount(self.card)
+        card = self.card
+        if (
+            self.port.card_bus
+            and (card.fault or not card.volume)
+            and card.upkeep().should_mount(card)
+        ):
+            self.heap.load("card.mounting").mount(card)
         self.choose_pattern()
 
     def _restate(self) -> None:
@@ -131,7 +136,7 @@ class Operator:
             self.pattern = _BATTERY_LOW
         elif self.chips.fault:
             self.pattern = _CHIP_FAULT
-        elif self.card.fault:
+        elif self.card.fault and self.port.card_bus:
             self.pattern = _NO_CARD
         elif not self.recorder.id:
             self.pattern = _STOPPED

@@ -29,7 +29,8 @@ class Esp32Port(MachinePort):
         self._counter = PCNT(0, pin=self._drdy, falling=PCNT.INCREMENT, min=0, max=self.EDGE_PERIOD)
         self._counter.start()
         self.count_edges: Any = self._counter.value
-        self._battery = machine.ADC(machine.Pin(board.BATTERY), atten=machine.ADC.ATTN_11DB)
+        if board.BATTERY is not None:
+            self._battery = machine.ADC(machine.Pin(board.BATTERY), atten=machine.ADC.ATTN_11DB)
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING)

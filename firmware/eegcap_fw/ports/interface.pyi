@@ -38,8 +38,8 @@ class Port(Protocol):
 
     chip_bus: Any  # the buses are like `machine.SPI`, and the pins are called like `machine.Pin`
     chip_selects: Sequence[Any]
-    chip_reset: Any
-    card_bus: Any
+    chip_reset: Any  # None if it isn't wired
+    card_bus: Any  # None on a radio-only cap
     card_select: Any
     set_led: Any
 

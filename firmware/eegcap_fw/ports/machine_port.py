@@ -25,8 +25,8 @@ _SAVED = "/settings.json"
 _MOUNT_POINT = "/sd"
 
 
-def _output(number: "int | str", level: int) -> machine.Pin:
-    return machine.Pin(number, machine.Pin.OUT, value=level)
+def _output(number: "int | str | None", level: int) -> "machine.Pin | None":
+    return None if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
 
 
 def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
@@ -59,14 +59,16 @@ class MachinePort:
         self.ticks_ms: Any = time.ticks_ms
         self.ticks_diff: Any = time.ticks_diff
         self.chip_selects: Any = [_output(number, 1) for number in board.CHIP_CS]
+        _output(getattr(board, "CHIP_PWDN", None), 1)
         self.chip_reset: Any = _output(board.CHIP_RESET, 1)
         _output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
         self.chip_bus: Any = _bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
         self.card_select: Any = _output(board.CARD_CS, 1)
         # Before the bus, which keeps the pull. A card needs it, and an RP2's pad pulls down.
-        machine.Pin(board.CARD_BUS["miso"], machine.Pin.IN, machine.Pin.PULL_UP)
-        self.card_bus: Any = _bus(board.CARD_BUS, 400_000, 0)
-        self.set_led: Any = _output(board.LED, 0)
+        if board.CARD_BUS:
+            machine.Pin(board.CARD_BUS["miso"], machine.Pin.IN, machine.Pin.PULL_UP)
+        self.card_bus: Any = board.CARD_BUS and _bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = _output(board.LED, 0) or bool  # which takes a level, and does nothing
         self._watchdog: machine.WDT | None = None
         self._console: select.poll | None = None
 

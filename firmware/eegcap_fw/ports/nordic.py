@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 _TICKS_PERIOD = const(1 << 29)
 
 
-def _output(name: str, level: bool) -> "Callable[[int], None]":
+def _output(name: "str | None", level: bool) -> "Callable[[int], None] | None":
+    if not name:
+        return None
     pin = digitalio.DigitalInOut(getattr(pins, name))
     pin.switch_to_output(value=level)
 
@@ -89,17 +91,19 @@ class NordicPort:
         self.ticks_ms: Any = supervisor.ticks_ms
         self.ticks_diff: Any = _ticks_diff
         self.chip_selects: Any = [_output(name, True) for name in board.CHIP_CS]
+        self._chip_pwdn = _output(getattr(board, "CHIP_PWDN", None), True)
         self.chip_reset: Any = _output(board.CHIP_RESET, True)
         self._chip_start = _output(board.CHIP_START, False)
         self.chip_bus: Any = _Bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
         self.card_select: Any = _output(board.CARD_CS, True)
-        self.card_bus: Any = _Bus(board.CARD_BUS, 400_000, 0)
-        self.set_led: Any = _output(board.LED, False)
+        self.card_bus: Any = board.CARD_BUS and _Bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = _output(board.LED, False) or bool  # which does nothing
         counter = countio.Counter(
             getattr(pins, board.CHIP_DRDY), edge=countio.Edge.FALL, pull=digitalio.Pull.UP
         )
         self.count_edges: Any = lambda: counter.count & 0xFFFF
-        self._battery = analogio.AnalogIn(getattr(pins, board.BATTERY))
+        if board.BATTERY:
+            self._battery = analogio.AnalogIn(getattr(pins, board.BATTERY))
         self._nvm: Any = microcontroller.nvm
         self._handler: Any = None
         self._radio: Any = None

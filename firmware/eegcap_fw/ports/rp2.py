@@ -41,7 +41,8 @@ class Rp2Port(MachinePort):
         registers[pwm] = _COUNT_FALLING_EDGES
         count = pwm + _COUNT_AT  # a big integer, so made once
         self.count_edges: Any = lambda: registers[count]
-        self._battery = machine.ADC(machine.Pin(board.BATTERY))
+        if board.BATTERY is not None:
+            self._battery = machine.ADC(machine.Pin(board.BATTERY))
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING, hard=True)

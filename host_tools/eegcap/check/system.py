@@ -114,7 +114,8 @@ async def monitors(rig: Rig, alive: NDArray[np.bool_]) -> list[Finding]:
 
 async def card(cap: "Cap", status: Status, rate: int) -> list[Finding]:
     if status.card_fault:
-        return [fault("card", status.card_fault)]
+        radio_only = status.card_fault.startswith("this cap has no card")
+        return [fault("card", status.card_fault, "skip" if radio_only else "fail")]
     try:
         speed = await cap.test_card()
     except RefusedError as error:

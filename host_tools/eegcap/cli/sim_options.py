@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegcap.cli.source_options import SourceOptions, open_source, source_options
-from eegcap.cli.terminal import note, progress_bar
+from eegcap.cli.terminal import BOARD_HELP, note, progress_bar
 
 if TYPE_CHECKING:
     from eegcap.sim import Setup
@@ -32,7 +32,7 @@ def _setup(
     rate: Annotated[int | None, typer.Option(metavar="SPS", help="The cap's rate.")] = None,
     board: Annotated[
         str,
-        typer.Option(metavar="NAME", help="esp32s3, esp32, pico_w, pico2_w or feather_nrf52840."),
+        typer.Option(metavar="NAME", help=BOARD_HELP),
     ] = "esp32s3",
     fault: Annotated[
         list[str] | None,

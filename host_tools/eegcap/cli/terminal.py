@@ -8,8 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
+from eegcap.boards import board_names
 from eegcap.output import Progress
 
+BOARD_HELP = f"{', '.join(board_names())}, or your own FILE.py."
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")]
 

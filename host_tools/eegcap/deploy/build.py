@@ -24,7 +24,7 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
     constants = boards.load_board(board)
     circuitpython = runs_circuitpython(constants)
     # In lib, where an import finds it even while `mpremote mount` has changed the folder.
-    files = {"lib/cap_board.py": boards.board_file(board).read_bytes()}
+    files = {"lib/cap_board.py": boards.board_source(board).encode()}
     sources = board_sources(constants.PORT)
     if circuitpython:
         files |= {path: source.encode() for path, source in sources.items()}

@@ -107,7 +107,7 @@ def deploy(
             os.sync()  # the directory's entries, too
     return Deployed(
         name=name,
-        board=board,
+        board=constants.NAME,
         runtime=str(runtime),
         architecture=architecture,
         location=target.location,

@@ -68,7 +68,8 @@ def prepare(setup: Setup, folder: Path) -> Config:
     channels = setup.channels or (16 if setup.input and len(setup.input.channels) > 8 else 8)
     _check(setup, channels)
     emulation = Emulation(board, setup.image, faults) if setup.emulate else None
-    card = None if setup.no_card else Path(setup.card or folder / "card.img").resolve()
+    no_card = setup.no_card or board.CARD_BUS is None
+    card = None if no_card else Path(setup.card or folder / "card.img").resolve()
     settings_file = _read_settings_file(card) if card and card.exists() else None
     from_card = _parse_settings_file(settings_file, board, channels)
     try:
@@ -237,7 +238,7 @@ def _copy_sources(flash: Path, board: str) -> None:
         (flash / path).parent.mkdir(parents=True, exist_ok=True)
         (flash / path).write_text(source, encoding="utf-8")
     shutil.copy(boards.MAIN_FILE, flash)
-    shutil.copy(boards.board_file(board), flash / "lib" / "cap_board.py")
+    (flash / "lib" / "cap_board.py").write_text(boards.board_source(board), encoding="utf-8")
     if boards.load_board(board).PORT == "nordic":
         shutil.copy(boards.REPL_FILE, flash)
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from eegcap.boards import DEFAULT_BOARD, board_names
-from eegcap.cli.terminal import JsonOption, note, print_json, printable, progress_bar
+from eegcap.boards import DEFAULT_BOARD
+from eegcap.cli.terminal import BOARD_HELP, JsonOption, note, print_json, printable, progress_bar
 from eegcap.output import Progress
 
 app = typer.Typer()
@@ -19,7 +19,7 @@ PortOption = Annotated[
 
 @app.command()
 def deploy(
-    board: Annotated[str, typer.Option(help=f"One of {', '.join(board_names())}.")] = DEFAULT_BOARD,
+    board: Annotated[str, typer.Option(metavar="NAME", help=BOARD_HELP)] = DEFAULT_BOARD,
     port: PortOption = None,
     image: Annotated[
         Path | None, typer.Option(help="MicroPython's or CircuitPython's file, to flash first.")

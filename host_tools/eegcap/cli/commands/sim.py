@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eegcap.boards import load_board
 from eegcap.cli.sim_options import setup_options
 from eegcap.cli.terminal import JsonOption, note, print_json, printable, progress_bar
 from eegcap.errors import EegcapError
@@ -40,6 +41,8 @@ def run(setup: "Setup", as_json: JsonOption = False) -> None:
     """Record to a card image, on virtual time. It takes the whole input, or else 60 s."""
     from eegcap import sim
 
+    if (board := load_board(setup.board)).CARD_BUS is None:
+        raise EegcapError(f"the {board.TITLE} has no card: use `sim serve` and `eegcap record`")
     if not setup.card:
         raise EegcapError("the recording needs a place: pass --card card.img")
     with progress_bar("Recording") as progress:
@@ -124,7 +127,8 @@ def serve(
             if cap.name:
                 note(f"{cap.name} is on. In another terminal, try: eegcap status")
             else:
-                note(f"The board is bare: eegcap deploy --board {setup.board} --port {cap.repl}")
+                board = shlex.quote(setup.board)
+                note(f"The board is bare: eegcap deploy --board {board} --port {cap.repl}")
             try:
                 await cap.wait()
             finally:

@@ -53,6 +53,8 @@ class Wiring:
         self.edges = 0  # of DRDY
         self.on_edge: Callable[[], Any] | None = None
         world.chips[0].on_drdy = self._drdy_fell
+        if world.board.CHIP_PWDN is not None:  # nothing holds it high but the firmware
+            self.output(world.board.CHIP_PWDN)(0)
 
     def _drdy_fell(self) -> None:
         self.edges += 1
@@ -64,7 +66,7 @@ class Wiring:
         cards = [world.card] if world.card else []
         idle = world.config.get("miso_idle") or "high"
         for pins, devices in ((world.board.CHIP_BUS, world.chips), (world.board.CARD_BUS, cards)):
-            if (sck, mosi, miso) == (pins["sck"], pins["mosi"], pins["miso"]):
+            if pins and (sck, mosi, miso) == (pins["sck"], pins["mosi"], pins["miso"]):
                 return Bus(world, devices, idle)
         return Bus(world, [])
 
@@ -81,6 +83,8 @@ class Wiring:
             devices = [world.card]
         elif pin in (board.CHIP_RESET, board.CHIP_START):
             name, devices = "reset" if pin == board.CHIP_RESET else "start", world.chips
+        elif pin == board.CHIP_PWDN:
+            name, devices = "pwdn", world.chips
 
         def drive(level: "Any") -> None:
             for device in devices:

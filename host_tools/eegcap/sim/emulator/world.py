@@ -67,6 +67,7 @@ class EmulatedWorld(World):
         self._buses = {
             pins["sck"]: self.wiring.bus(pins["sck"], pins["mosi"], pins["miso"])
             for pins in (board.CHIP_BUS, board.CARD_BUS)
+            if pins
         }
         led = emulator["led"]
         self._outputs = [self.wiring.output(board.LED if pin == led else pin) for pin in range(30)]
@@ -93,7 +94,7 @@ class EmulatedWorld(World):
             "flash": str(flash),
             "imageBytes": len(code),
             "uniqueId": hashlib.sha256(self.config["flash"].encode()).hexdigest()[:16],
-            "buses": [self.board.CHIP_BUS, self.board.CARD_BUS],
+            "buses": [pins for pins in (self.board.CHIP_BUS, self.board.CARD_BUS) if pins],
             "selects": [*self.board.CHIP_CS, self.board.CARD_CS],
         }
 

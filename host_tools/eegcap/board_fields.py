@@ -1,0 +1,242 @@
+"""What a board file may say. A wrong pin can harm hardware, so it is checked before any use."""
+
+import difflib
+import keyword
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+# The firmware reads these from every board. A file that leaves one out gets None.
+MAY_BE_NONE = ("CHIP_RESET", "CHIP_START", "CARD_BUS", "CARD_CS", "LED", "BATTERY")
+# It looks for these, so a board without them pays no heap for their names.
+ADDITIONS = ("CHIP_PWDN", "SETTINGS", "BUTTON", "TRIGGER", "I2C_BUS", "CLOCK", "MOTION", "HOOK")
+
+_REQUIRED = {
+    "NAME": '"my_cap"',
+    "TITLE": '"My cap"',
+    "PORT": '"esp32"',
+    "MCU": '"ESP32S3"',
+    "MARCH": '"xtensawin"',
+    "CAPTURE": '"scheduled"',
+    "CHIP_BUS": '{"id": 1, "sck": 12, "mosi": 11, "miso": 13}',
+    "CHIP_CS": "(10,)",
+    "CHIP_DRDY": "9",
+    "CPU_MHZ": "240",
+    "MAX_RATE": "1000",
+}
+_FIELDS = (*_REQUIRED, *MAY_BE_NONE, "BATTERY_DIVIDER", *ADDITIONS)
+_CAPTURE = {"esp32": "scheduled", "rp2": "hard", "nordic": "polled"}
+_SPI = ("sck", "mosi", "miso")
+_BUSES = {"CHIP_BUS": _SPI, "CARD_BUS": _SPI, "I2C_BUS": ("scl", "sda")}
+_OUTPUTS = ("CHIP_RESET", "CHIP_START", "CHIP_PWDN", "CARD_CS", "LED")
+_INPUTS = ("CHIP_DRDY", "BATTERY", "BUTTON", "TRIGGER")
+_PARTS = {"CLOCK": "ds3231", "MOTION": "lis3dh"}
+_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
+# On an RP2, which pins a bus can have: the remainder of a pin's number by 4 (SPI) or 2 (I2C).
+_RP2_PLACES = {"miso": 0, "sck": 2, "mosi": 3, "sda": 0, "scl": 1}
+
+
+@dataclass(frozen=True)
+class _Mcu:
+    port: str
+    pins: Collection[int] = ()  # less those of its flash and its radio
+    analog: Collection[int] = ()
+    inputs_only: Collection[int] = ()
+
+
+_PICO_PINS = (*range(23), 26, 27, 28)
+_MCUS = {
+    "ESP32": _Mcu(
+        "esp32",
+        (*range(6), *range(12, 20), 21, 22, 23, 25, 26, 27, *range(32, 40)),
+        range(32, 40),
+        range(34, 40),
+    ),
+    "ESP32S3": _Mcu("esp32", (*range(22), *range(33, 49)), range(1, 11)),
+    "RP2040": _Mcu("rp2", (*_PICO_PINS, 25), (26, 27, 28)),
+    "RP2350": _Mcu("rp2", (*_PICO_PINS, 25, *range(30, 48)), (26, 27, 28, *range(40, 48))),
+    "nRF52840": _Mcu("nordic"),
+}
+
+
+def checked(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """With None for all that was left out. Raises ValueError, naming the field and the remedy."""
+    board = dict.fromkeys((*MAY_BE_NONE, *ADDITIONS)) | dict(fields)
+    _check_processor(board)
+    _check_buses(board)
+    _check_pins(board)
+    _check_parts(board)
+    _check_settings(board)
+    return board
+
+
+def _need(board: Mapping[str, Any], name: str, is_right: Callable[[Any], Any], remedy: str) -> None:
+    if not is_right(board.get(name)):
+        raise ValueError(f"{name} can't be {board.get(name)!r}: {remedy}")
+
+
+def _choose(board: Mapping[str, Any], name: str, choices: Collection[Any], why: str = "") -> None:
+    listed = " or ".join(map(repr, choices))
+    _need(board, name, lambda value: value in list(choices), f"{why}use {listed}")
+
+
+def _is_positive(value: Any) -> bool:
+    return type(value) in (int, float) and 0 < value < 1e6
+
+
+def check_names(fields: Mapping[str, Any]) -> None:
+    """Of all that a file defines. A misspelt field would otherwise pass for one left out."""
+    absent = [name for name in _FIELDS if name not in fields]
+    for name in fields:  # other constants are the maker's own
+        meant = difflib.get_close_matches(name.upper(), absent, 1, 0.85)
+        if meant and name not in _FIELDS:
+            raise ValueError(f"{name} is no field of a board: write {meant[0]}")
+    for name, example in _REQUIRED.items():
+        if name not in fields:
+            raise ValueError(f"{name} is missing: add a line such as {name} = {example}")
+
+
+def _check_processor(board: Mapping[str, Any]) -> None:
+    for name in ("NAME", "TITLE", "MCU"):
+        _need(
+            board,
+            name,
+            lambda text: isinstance(text, str) and text.isprintable() and 0 < len(text) <= 64,
+            "give one line of up to 64 characters, in quotes",
+        )
+    _choose(board, "PORT", _CAPTURE)
+    port = board["PORT"]
+    its_own = [name for name, mcu in _MCUS.items() if mcu.port == port]
+    # Others of the ESP32's family may work. An RP2's registers must be known.
+    if board["MCU"] in _MCUS or port == "rp2":
+        _choose(board, "MCU", its_own, f"with PORT {port!r}, ")
+    _choose(board, "CAPTURE", [_CAPTURE[port]], f"with PORT {port!r}, ")
+    if port in ("esp32", "rp2"):
+        _choose(board, "MARCH", _ARCHITECTURES)
+    _need(board, "CPU_MHZ", lambda n: type(n) is int and _is_positive(n), "give whole megahertz")
+    _need(board, "MAX_RATE", lambda n: _is_positive(n) and n >= 250, "give 250 SPS or more")
+
+
+def _check_buses(board: Mapping[str, Any]) -> None:
+    numbered = board["PORT"] != "nordic"
+    for name, wires in _BUSES.items():
+        bus, keys = board[name], ("id", *wires) if numbered else wires
+        if bus is None and name != "CHIP_BUS":
+            continue
+        if not isinstance(bus, dict) or not set(keys) <= set(bus):
+            raise ValueError(f"{name} can't be {bus!r}: give a dict of {', '.join(keys)}")
+        ids = (1, 2) if board["PORT"] == "esp32" and wires is _SPI else (0, 1)
+        if numbered:
+            _choose({f"{name}'s id": bus["id"]}, f"{name}'s id", ids)
+    if (board["CARD_BUS"] is None) != (board["CARD_CS"] is None):
+        name = "CARD_BUS" if board["CARD_BUS"] is None else "CARD_CS"
+        raise ValueError(f"{name} is not given: give both CARD_BUS and CARD_CS, or neither")
+    if numbered and board["CARD_BUS"] and board["CARD_BUS"]["id"] == board["CHIP_BUS"]["id"]:
+        raise ValueError("CARD_BUS has CHIP_BUS's id: give it the other, since clocks clear DRDY")
+    _need(
+        board,
+        "CHIP_CS",
+        lambda pins: isinstance(pins, tuple | list) and len(pins) in (1, 2),
+        "list a pin for each ADS1299, as in (10,) or (10, 7)",
+    )
+
+
+def _pins(board: Mapping[str, Any]) -> Iterator[tuple[str, Any, bool]]:
+    """Each pin's field, its value, and whether the board drives it."""
+    for name, wires in _BUSES.items():
+        for wire in wires if board[name] else ():
+            yield f"{name}'s {wire}", board[name][wire], wire != "miso"
+    for pin in board["CHIP_CS"]:
+        yield "CHIP_CS", pin, True
+    for name in _INPUTS + _OUTPUTS:
+        if board[name] is not None or name == "CHIP_DRDY":
+            yield name, board[name], name in _OUTPUTS
+
+
+def _check_pins(board: Mapping[str, Any]) -> None:
+    port, mcu = board["PORT"], _MCUS.get(board["MCU"])
+    users: dict[int | str, str] = {}
+    for name, pin, driven in _pins(board):
+        wrong = f"{name} can't be {pin!r}"
+        if port == "nordic":
+            if not isinstance(pin, str) or not pin.isidentifier():
+                raise ValueError(f'{wrong}: give its name in CircuitPython\'s `board`, as in "D5"')
+        elif type(pin) is not int or pin < 0:
+            if not (name == "LED" and isinstance(pin, str) and pin.isidentifier()):
+                raise ValueError(f"{wrong}: give its GPIO number, without quotes")
+        elif mcu and pin not in mcu.pins:
+            raise ValueError(f"{wrong}: on the {board['MCU']}, use {_spans(mcu.pins)}")
+        elif mcu and driven and pin in mcu.inputs_only:
+            raise ValueError(f"{wrong}, which is only an input: use a pin below 34")
+        elif mcu and name == "BATTERY" and pin not in mcu.analog:
+            raise ValueError(f"{wrong}: use an analog pin, {_spans(mcu.analog)}, or None")
+        if pin in users:
+            raise ValueError(f"{name} and {users[pin]} are both pin {pin!r}: give each its own")
+        users[pin] = name
+    if port == "rp2":
+        _check_rp2_pins(board)
+
+
+def _check_rp2_pins(board: Mapping[str, Any]) -> None:
+    _need(
+        board, "CHIP_DRDY", lambda pin: pin % 2 and pin < 30, "only odd pins count edges: use one"
+    )
+    for name, wires in _BUSES.items():
+        for wire in wires if board[name] else ():
+            places, pins_a_bus = (4, 8) if wires is _SPI else (2, 2)
+            fitting = [
+                pin
+                for pin in _MCUS[board["MCU"]].pins
+                if pin % places == _RP2_PLACES[wire] and pin // pins_a_bus % 2 == board[name]["id"]
+            ]
+            if board[name][wire] not in fitting:
+                raise ValueError(
+                    f"{name}'s {wire} can't be {board[name][wire]}: "
+                    f"with id {board[name]['id']}, use {_spans(fitting)}"
+                )
+
+
+def _spans(pins: Collection[int]) -> str:
+    firsts = sorted(pin for pin in pins if pin - 1 not in pins)
+    lasts = sorted(pin for pin in pins if pin + 1 not in pins)
+    spans = zip(firsts, lasts, strict=True)
+    return ", ".join(f"{first}" if first == last else f"{first}-{last}" for first, last in spans)
+
+
+def _check_parts(board: Mapping[str, Any]) -> None:
+    if board["BATTERY"] is not None:
+        _need(board, "BATTERY_DIVIDER", _is_positive, "give the battery's volts over the pin's")
+    for name, part in _PARTS.items():
+        _choose(board, name, (part, None))
+        if board[name] and not board["I2C_BUS"]:
+            raise ValueError(f"{name} needs I2C_BUS: add it, as a dict of id, scl and sda")
+    _need(board, "HOOK", _is_module_or_none, 'give a module\'s name without ".py", or None')
+
+
+def _is_module_or_none(name: Any) -> bool:
+    return name is None or (
+        isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+    )
+
+
+def _check_settings(board: Mapping[str, Any]) -> None:
+    settings = board["SETTINGS"]
+    if settings is None:
+        return
+    if not isinstance(settings, dict) or not all(isinstance(name, str) for name in settings):
+        raise ValueError(f'SETTINGS can\'t be {settings!r}: give a dict, as in {{"srb2": True}}')
+    if settings.get("bench"):
+        raise ValueError("SETTINGS can't hold bench, which is never kept: take it out")
+    from eegcap_fw.control import settings as cap_settings  # not for `--help`, which lists boards
+
+    errors = []
+    for channels in (8, 16, 6, 4):  # whichever chips it has
+        try:
+            rate = cap_settings.resolve(settings, channels)[0]["rate"]
+        except (ValueError, TypeError) as error:
+            errors.append(error)
+            continue
+        if rate > 4 * board["MAX_RATE"]:
+            raise ValueError(f"SETTINGS has a rate far above MAX_RATE: use {board['MAX_RATE']}")
+        return
+    raise ValueError(f"SETTINGS is wrong: {errors[0]}")
