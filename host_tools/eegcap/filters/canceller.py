@@ -25,7 +25,7 @@ _OFFSET_PRIOR, _FUNDAMENTAL_PRIOR, _HARMONIC_PRIOR = 1e8, 100.0, 0.3
 _JUMP_SECONDS = 0.04  # over which a jump in the hum is judged
 _USUAL_SECONDS = 1.6  # and what it is judged against
 _JUMP_WIDTH_HZ = 20.0
-_SPIKE = 8  # times the usual error
+_SPIKE = 15  # times the usual error
 _STEP_SECONDS = 0.02  # hum changes sign sooner, so a spike that lasts so long is a new offset
 # A spike that comes before the usual error is known can't be told. So a channel starts again at
 # this time, if its errors have been above this and above its hum.
@@ -56,8 +56,8 @@ class Canceller:
         self._size = size = 1 + 2 * len(numbers)
         self._centre, self._rate = float(hz), float(rate)
         self._oscillator = np.array([1.0, 0.0, hz, 1.0, 0.0, 0.0])
-        self._covariance = np.zeros((size, size))
-        groups = -(-channels // _LANES)
+        self._covariance = np.zeros((size, _padded(size)))
+        groups = _padded(channels) // _LANES
         # The offset, then a cosine and a sine by harmonic.
         self._weights = aligned_zeros(groups * size * _LANES, float)
         self._averages = aligned_zeros(groups * _AVERAGES, float)
@@ -80,7 +80,7 @@ class Canceller:
         _cancel(
             values, *values.shape, self._size, self._centre, self._rate, math.cos(step),
             math.sin(step), self._oscillator, self._covariance, self._weights, self._averages,
-            np.zeros(self._size), np.zeros(self._size), aligned_zeros(_WORK, float),
+            *np.zeros((2, _padded(self._size))), aligned_zeros(_WORK, float),
         )  # fmt: skip
         self._done += values.shape[1]
         return values
@@ -101,7 +101,7 @@ def _cancel(
     step_cosine: float, step_sine: float, oscillator: Buffer, covariance: Buffer, weights: Buffer,
     averages: Buffer, waves: Buffer, gains: Buffer, work: Buffer,
 ) -> int:  # fmt: skip
-    groups, radians = (channels + _LANES - 1) // _LANES, 2 * math.pi / rate
+    groups, stride, radians = _padded(channels) // _LANES, _padded(size), 2 * math.pi / rate
     # Each fit takes up a little of every frequency. Giving this back keeps the pass band at 0 dB.
     taken = (size // 2) * math.pi * _WIDTH_HZ / rate
     for sample in range(samples):
@@ -110,7 +110,7 @@ def _cancel(
             _restart(covariance, weights, size, groups)
         if oscillator[_JUMPED]:
             for row in range(1, 3):
-                covariance[row * size + row] += 2 * (math.pi * _JUMP_WIDTH_HZ / rate) ** 2
+                covariance[row * stride + row] += 2 * (math.pi * _JUMP_WIDTH_HZ / rate) ** 2
         hum_gain = _advance(oscillator, rate, size, covariance, waves, gains)
         # The pull acts a sample late, so that the processor need not wait for the last one's fit.
         pull = _pull(oscillator[_SEEN_HZ] - centre)
@@ -131,12 +131,16 @@ def _cancel(
         trust = _total(work, _TRUST)
         oscillator[_IN_GAP] = _total(work, _COUNT) == 0
         oscillator[_JUMPED] = 5 * _total(work, _JUMPING) > trust
-        locked = covariance[size + 1] + covariance[2 * size + 2] < 3 * _WIDTH_HZ * radians
+        locked = covariance[stride + 1] + covariance[2 * stride + 2] < 3 * _WIDTH_HZ * radians
         if trust > 0 and locked:
             off = centre + pull + _total(work, _TURNING) / (trust * radians) - oscillator[_SEEN_HZ]
             oscillator[_OFF_HZ] += (off - oscillator[_OFF_HZ]) * (1 / (_CALMING_SECONDS * rate))
             oscillator[_SEEN_HZ] += oscillator[_OFF_HZ] * (1 / (_STEERING_SECONDS * rate))
     return 0
+
+
+def _padded(count: int) -> int:
+    return (count + _LANES - 1) // _LANES * _LANES
 
 
 def _pull(away_hz: float) -> float:
@@ -151,10 +155,11 @@ def _turn(oscillator: Buffer, by_cosine: float, by_sine: float) -> None:
 
 
 def _restart(covariance: Buffer, weights: Buffer, size: int, groups: int) -> None:
+    stride = _padded(size)
     for row in range(size):
         for column in range(size):
-            covariance[row * size + column] = 0
-        covariance[row * size + row] = _FUNDAMENTAL_PRIOR if row < 3 else _HARMONIC_PRIOR
+            covariance[row * stride + column] = 0
+        covariance[row * stride + row] = _FUNDAMENTAL_PRIOR if row < 3 else _HARMONIC_PRIOR
     covariance[0] = _OFFSET_PRIOR
     for group in range(groups):
         for lane in range(_LANES):
@@ -174,21 +179,25 @@ def _advance(
         waves[row] = waves[row - 2] * cosine - waves[row - 1] * sine
         waves[row + 1] = waves[row - 1] * cosine + waves[row - 2] * sine
     covariance[0] += (2 * math.pi * _OFFSET_HZ / rate) ** 2
+    stride, variance = _padded(size), 1.0
     for row in range(1, size):
-        covariance[row * size + row] += 2 * (math.pi * _WIDTH_HZ / rate) ** 2
-    variance = 1.0
+        covariance[row * stride + row] += 2 * (math.pi * _WIDTH_HZ / rate) ** 2
+    for first in range(0, stride, _LANES):
+        for lane in range(_LANES):
+            gains[first + lane] = 0
+        for row in range(size):
+            for lane in range(_LANES):
+                gains[first + lane] += covariance[row * stride + first + lane] * waves[row]
     for row in range(size):
-        total = 0.0
-        for column in range(size):
-            total += covariance[row * size + column] * waves[column]
-        gains[row] = total
-        variance += total * waves[row]
+        variance += gains[row] * waves[row]
     share = 1 / variance
-    for row in range(size):
-        for column in range(size):
-            covariance[row * size + column] -= gains[row] * gains[column] * share
-    for row in range(size):
-        gains[row] *= share
+    for first in range(0, stride, _LANES):
+        for row in range(size):
+            for lane in range(_LANES):
+                covariance[row * stride + first + lane] -= gains[row] * gains[first + lane] * share
+    for first in range(0, stride, _LANES):
+        for lane in range(_LANES):
+            gains[first + lane] *= share
     return 1 - share - gains[0]
 
 

@@ -1,7 +1,7 @@
 """The structs in a MATLAB file (version 5 to 7), with their arrays left on disk.
 
 scipy's reader is twice as fast, but holds every array in memory: 180 MB to this one's 60 MB for an
-hour of 22 channels, and growing with the length. A damaged file can also crash the interpreter in it.
+hour of 22 channels, and growing with the length. A damaged file can also crash the interpreter.
 """
 
 import math
