@@ -19,7 +19,8 @@ _PAGES = (
     "radio.session radio.greeting radio.fetch card.upkeep card.mounting log.starting "
     "capture.chip_setup control.markers control.streaming "
     "control.status control.files control.configuring "
-    "control.settings_store control.recording control.watching control.running extras.impedance"
+    "control.settings_store control.settings "
+    "control.recording control.watching control.running extras.impedance"
 )
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
 _LONGEST_BLOCK = const(4096)
@@ -44,8 +45,11 @@ def assemble(board: "Any") -> "Cap":
     heap.load("capture.chip_finding").find(operator.chips, 500)
     heap.collect()
     heap.load("card.mounting").mount(operator.card)
-    heap.load("control.watching").fit(operator)
+    heap.collect()
+    heap.load("control.settings_loading").load(operator)
     if operator.chips.count:
+        heap.collect()
+        heap.load("log.starting").fit(operator.recorder, operator.chips)
         packer = operator.recorder.writer.packer
         _forget_constructors(operator.recorder.ring, packer, packer.learner)
     _collect_after(-1)
@@ -122,7 +126,7 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     heap.await_frame = recorder.await_frame
     card = Card(port, heap, buffer, recorder)
     operator = Operator(port, heap, Chips(port), recorder, card)
-    operator.make_ring, operator.make_packer = make_ring, make_packer
+    recorder.make_ring, recorder.make_packer = make_ring, make_packer
     try:
         with open("/identity.json") as file:
             identity = json.load(file)

@@ -29,7 +29,7 @@ class CardWith:
 class OperatorWith:
     def __init__(self, operator, data):
         self.port, self.chips, self.settings = operator.port, operator.chips, InForce()
-        self.card, self.volume = self, CardWith(data)
+        self.heap, self.card, self.volume = operator.heap, self, CardWith(data)
 
 
 def deliver(link, message):

@@ -1,7 +1,5 @@
 """A page: `start`, `stop`, and `config`, which reads the settings and may change them."""
 
-from micropython import const
-
 from ..ports import safe_rate
 from .commands import field
 
@@ -12,8 +10,6 @@ if TYPE_CHECKING:
     from .operator import Operator
 
     Document = dict[str, Any]
-
-_PLANNING_BYTES = const(7000)
 
 
 def start(operator: "Operator", _: "Document") -> "Document":
@@ -32,11 +28,9 @@ def config(operator: "Operator", command: "Document") -> "Document":
     heap, settings, chips = operator.heap, operator.settings, operator.chips
     if changes or defaults:
         save = save and not bench
-        chosen = heap.load("control.settings_store", _PLANNING_BYTES).plan(
-            operator, changes, defaults, save, bench
-        )
-        if chosen is not None:
-            heap.load("control.recording").adopt(operator, chosen, save)
+        plan = heap.load("control.settings_store").plan(operator, changes, defaults, save, bench)
+        if plan:
+            heap.load("control.recording").adopt(operator, plan, save)
     elif operator.recorder.converting:
         operator.recorder.await_frame()
         operator.recorder.ring.lock()
@@ -46,16 +40,17 @@ def config(operator: "Operator", command: "Document") -> "Document":
             operator.recorder.ring.unlock()
     elif not operator.recorder.id:
         heap.load("control.recording").apply(operator, None)
-    heap.spend(2000)
+    heap.spend(5000)
+    values = settings.values()
     limit = safe_rate(operator.port.board, chips.channels)
     warnings = [settings.error] if settings.error else []
-    if settings.values["rate"] > limit:
+    if values["rate"] > limit:
         warnings.append(
             "this board is estimated to sustain %d SPS with %d channels: expect gaps, or %s"
             % (limit, chips.channels, "lower the rate" if limit >= 250 else "use one chip")
         )
     return {
-        "settings": settings.values,
+        "settings": values,
         "registers": chips.as_hex(),
         "channels": chips.channels,
         "settings_from": settings.source if settings.trial is None else "unsaved",

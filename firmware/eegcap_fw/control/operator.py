@@ -1,5 +1,6 @@
 """What a running cap decides by itself, and the state that this floor's pages work on."""
 
+import json
 import os
 
 from micropython import const
@@ -28,6 +29,7 @@ _BATTERY_LOW = const(0x0000)
 
 _RESTATE_SECONDS = const(300)
 SILENCE_US = const(100_000)  # with no good frame, after which the chips are restarted
+EVENT_HEAD = const(b'{"kind":"settings","settings":')
 MARKERS = const(64)  # remembered, since a host may send one twice
 
 
@@ -36,19 +38,19 @@ class InForce:
 
     kept: "dict[str, Any]"  # what the user has chosen
     trial: "dict[str, Any] | None" = None  # in force instead, until the connection ends
-    values: "dict[str, Any]"  # every setting
+    event: bytes  # the start of the log's event, up to the end of every setting
     image: bytearray  # of the chips' registers
     stop_millivolts: int
     source: str
     error: "str | None"
     file_mark: "str | None"  # tells whether the card's file has changed
 
+    def values(self) -> "dict[str, Any]":
+        """They take less heap as text."""
+        return json.loads(self.event + b"}")["settings"]
+
 
 class Operator:
-    # What can only be built once the chips are known.
-    make_ring: "Any"
-    make_packer: "Any"
-
     def __init__(
         self, port: "Port", heap: "Heap", chips: "Chips", recorder: "Recorder", card: "Card"
     ) -> None:
@@ -62,7 +64,7 @@ class Operator:
         self.extras: tuple[Any, ...] = ()
         self.running = self.wanted = False  # the main loop; a recording
         self.seconds = self.restate_at = self.retry_at = 0  # of the recording
-        self.settings_event = b""
+        self.event_tail = b""  # what follows the settings in their event
         self.clock_event: tuple[int, bytes] | None = None  # its sample, and its text
         self.boot_utc_us: int | None = None  # once a host has told the time
         self.marker_ids = bytearray(8 * MARKERS)  # their hashes
@@ -76,7 +78,8 @@ class Operator:
     def end_trial(self) -> None:
         """Go back from settings that were not saved."""
         if self.settings.trial is not None:
-            self.heap.load("control.recording").adopt(self, None, False)
+            plan = self.heap.load("control.settings_store").plan_return(self)
+            self.heap.load("control.recording").adopt(self, plan, False)
 
     def watch_chips(self) -> None:
         """Call when the last good frame seems old."""
@@ -126,7 +129,7 @@ class Operator:
 
     def _restate(self) -> None:
         """So that each file, and what damage leaves of one, has its settings and its date."""
-        self.recorder.writer.add_event(None, self.settings_event)
+        self.recorder.writer.add_event(None, self.settings.event, self.event_tail)
         if self.clock_event and self.card.first_sector > self.recorder.first_sector:
             self.recorder.writer.add_event(self.clock_event[0], self.clock_event[1])
         self.restate_at, self.card.first_sector = self.seconds + _RESTATE_SECONDS, -1

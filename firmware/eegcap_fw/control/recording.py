@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from .operator import Operator
 
 _EVENT_BYTES = const(4000)
-_SETTINGS_BYTES = const(6000)
 _SETTLING_PERIODS = const(4)
 
 
@@ -42,12 +41,12 @@ def stop(operator: "Operator", reason: str, for_good: bool = True) -> None:
     operator.card.write_blocks()
 
 
-def adopt(operator: "Operator", chosen: "dict[str, Any] | None", save: bool) -> None:
-    """Put a plan in force, or with None end a trial. A recording goes on as a new one."""
+def adopt(operator: "Operator", plan: "Any", save: bool) -> None:
+    """Put new settings in force. A recording goes on as a new one."""
     previous = operator.recorder.id
     stop(operator, "the settings changed", False)
     try:
-        operator.heap.load("control.settings_store", _SETTINGS_BYTES).adopt(operator, chosen, save)
+        operator.heap.load("control.settings_store").adopt(operator, plan, save)
     finally:
         apply(operator, previous)
 
@@ -61,15 +60,14 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     if not (operator.wanted and operator.running):
         heap.load("capture.chip_setup").stand_by(chips)
         return
-    card, values = operator.card, operator.settings.values
+    heap.spend(_EVENT_BYTES)
+    card, values = operator.card, operator.settings.values()
     card.most_sectors = values["file_megabytes"] * 2048
     card.upkeep().open_early(card)
-    operator.settings_event = b""
-    heap.spend(_EVENT_BYTES)
-    operator.settings_event = _describe(operator, previous)
+    operator.event_tail = b"," + _describe(operator, previous)[1:]
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
-    recorder.writer.add_event(0, operator.settings_event)
+    recorder.writer.add_event(0, operator.settings.event, operator.event_tail)
     if operator.settings.error:
         recorder.note("settings_error", 0, text=operator.settings.error)
     for extra in operator.extras:
@@ -120,8 +118,6 @@ def _begin(operator: "Operator", values: "dict[str, Any]") -> None:
 def _describe(operator: "Operator", previous: "bytes | None") -> bytes:
     return encode(
         {
-            "kind": "settings",
-            "settings": operator.settings.values,
             "registers": operator.chips.as_hex(),
             "board": operator.port.board.NAME,
             "firmware": VERSION,

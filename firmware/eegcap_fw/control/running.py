@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def start_up(operator: "Operator") -> None:
     port = operator.port
     print("eegcap %s on %s, named %s" % (VERSION, port.board.TITLE, operator.name))
-    operator.wanted = operator.wanted or operator.settings.values["autostart"]
+    operator.wanted = operator.wanted or operator.settings.values()["autostart"]
     operator.chips.driver = None
     if not operator.key:
         print("the radio is off, for want of a key: run eegcap deploy")

@@ -2,11 +2,8 @@
 
 import json
 
-from ..card import upkeep
 from ..messages import brief
-from .settings import merge
-from .settings_store import SAVED_VERSION, adopt, check, store
-from .settings_text import FILE_NAMES, parse_stream
+from .settings_store import SAVED_VERSION, adopt, check, plan_return, store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +11,8 @@ if TYPE_CHECKING:
 
     from ..card.card import Card
     from .operator import Operator
+
+FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 
 
 def load(operator: "Operator") -> None:
@@ -29,11 +28,12 @@ def load(operator: "Operator") -> None:
     except OSError as error:
         card.blame(error)
     try:
-        check(operator, settings.kept, False)
+        plan = plan_return(operator)
     except (ValueError, TypeError) as error:  # as when a second chip has been added
         settings.error = "the saved settings were not used: %s" % error
         settings.kept, settings.source = {}, "defaults"
-    adopt(operator, None, False)
+        plan = plan_return(operator)
+    adopt(operator, plan, False)
 
 
 def _read_saved(operator: "Operator") -> "dict[str, Any]":
@@ -58,16 +58,18 @@ def _take_file(operator: "Operator", was_saved: bool) -> bool:
     else:
         return False
     # A calibration belongs to the chip, so it outlasts the file.
-    calibration = merge({}, {"calibration": settings.kept.get("calibration")}, channels)
+    calibration = {name: settings.kept[name] for name in settings.kept if name == "calibration"}
     chosen, source, hasher = calibration, "defaults", operator.port.sha256(b"")
     with file:
         for size in (1,) + (512,) * 16:
             hasher.update(file.read(size))
         file.seek(0)
         try:
-            changes = parse_stream(file)
-            from_file = merge(chosen, changes, channels)
-            check(operator, from_file, False)
+            changes = operator.heap.load("control.settings_text", 3000).parse_stream(file)
+            from_file = operator.heap.load("control.settings", 3000).merge(
+                chosen, changes, channels
+            )
+            check(operator, from_file)
             chosen, source = from_file, "card"
         except (ValueError, TypeError, OverflowError, RuntimeError, MemoryError) as error:
             cause = "the cap ran out of memory: shorten it" if type(error) is MemoryError else error
@@ -84,7 +86,7 @@ def _take_file(operator: "Operator", was_saved: bool) -> bool:
 
 
 def _misnamed_file(card: "Card") -> "str | None":
-    for entry in upkeep.entries(card):
+    for entry in card.upkeep().entries(card):
         name = entry[0].upper()
         meant = "SETTIN" in name or name.startswith(("SETIN", "SETTN", "SETTG", "SETUP", "CONFIG"))
         if meant and name[0] not in ".~" and not ("OLD" in name or "BAK" in name or "OFF" in name):

@@ -1,64 +1,90 @@
-"""A page: checking settings, putting them in force, and saving them."""
+"""A page: checking settings, putting them in force, and saving them.
+
+The code that knows each setting is the heaviest of all, so it is let go between the steps.
+"""
 
 from ..messages import Refused, encode
-from .settings import check_rate, merge, resolve
+from .operator import EVENT_HEAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .operator import Operator
     from .settings import Settings
 
+    # What is chosen, or None for what is kept; the start of its event; the chips' registers.
+    Plan = tuple[Settings | None, bytes, bytearray]
+
 SAVED_VERSION = 1
 
 _MOST_BYTES = 1600  # of JSON, so that they fit a reply
+_WORKING_BYTES = 3000
 
 
 def plan(
     operator: "Operator", changes: "Settings", defaults: bool, save: bool, bench: bool
-) -> "Settings | None":
-    """What would be chosen after these changes, or None if it is in force. Raises ValueError."""
+) -> "Plan | None":
+    """What these changes come to, or None if that is in force. Raises ValueError."""
     settings = operator.settings
     base = settings.kept if save or settings.trial is None else settings.trial
     if defaults:
         base = {name: base[name] for name in base if name == "calibration"}
-    chosen = merge(base, changes, operator.chips.channels)
+    chosen = operator.heap.load("control.settings", _WORKING_BYTES).merge(
+        base, changes, operator.chips.channels
+    )
     if bench and not save:
         chosen["bench"] = True
-    values = check(operator, chosen, bench or (not save and base.get("bench", False)))
-    if settings.trial is not None:
-        differs = save or chosen != settings.trial
-    else:
-        differs = chosen != settings.kept if settings.error else values != settings.values
-    return chosen if differs else None
+    planned = check(operator, chosen, bench or (not save and base.get("bench", False)))
+    if settings.trial is None:
+        same = chosen == settings.kept if settings.error else planned[1] == settings.event
+        return None if same else planned
+    if save:
+        return planned
+    if chosen == settings.trial:
+        return None
+    # If they are undone by hand, the connection's end needn't split a recording.
+    return (None,) + planned[1:] if check(operator, settings.kept)[1] == planned[1] else planned
 
 
-def check(operator: "Operator", chosen: "Settings", bench: bool) -> "Settings":
-    """Returns every setting."""
+def check(operator: "Operator", chosen: "Settings", bench: bool = False) -> "Plan":
     if chosen.get("bench") and not bench:
         raise ValueError("bench is never kept: pass it with a config that is not saved")
-    values = resolve(chosen, operator.chips.channels)[0]
-    operator.port.poll()
-    check_rate(values["rate"], operator.port.board, operator.chips.channels)
-    if len(encode(values)) > _MOST_BYTES:
+    values, image = _resolve(operator, chosen)
+    operator.heap.spend(_WORKING_BYTES)
+    text = encode(values)
+    if len(text) > _MOST_BYTES:
         raise ValueError("the settings are too long: shorten the names or the subject")
-    return values
+    return chosen, EVENT_HEAD + text, image
 
 
-def adopt(operator: "Operator", chosen: "Settings | None", save: bool) -> None:
-    """Put a plan in force, or with None end a trial. Not while recording."""
-    settings, channels = operator.settings, operator.chips.channels
+def _resolve(operator: "Operator", chosen: "Settings") -> "tuple[Settings, bytearray]":
+    page = operator.heap.load("control.settings", _WORKING_BYTES)
+    values, image = page.resolve(chosen, operator.chips.channels)
+    operator.port.poll()
+    page.check_rate(values["rate"], operator.port.board, operator.chips.channels)
+    return values, image
+
+
+def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
+    """Not while recording, since it may write to flash."""
+    settings, chosen = operator.settings, planned[0]
     if save and chosen is not None:
         try:
             store(operator, chosen, settings.file_mark)
         except OSError as error:
             raise Refused("the board's flash gave %s: free some of it" % error)
         settings.kept, settings.source, settings.error = chosen, "saved", None
-    trial = None if save else chosen
-    values, image = resolve(settings.kept if trial is None else trial, channels)
-    if trial is not None and values == resolve(settings.kept, channels)[0]:
-        trial = None  # undone by hand, so the connection's end needn't split a recording
-    settings.trial, settings.values, settings.image = trial, values, image
-    settings.stop_millivolts = int(values["battery_stop_volts"] * 1000 + 0.5)
+    settings.trial, settings.event, settings.image = (
+        None if save else chosen,
+        planned[1],
+        planned[2],
+    )
+    operator.heap.spend(_WORKING_BYTES)
+    settings.stop_millivolts = int(settings.values()["battery_stop_volts"] * 1000 + 0.5)
+
+
+def plan_return(operator: "Operator") -> "Plan":
+    """To the settings that are kept."""
+    return (None,) + check(operator, operator.settings.kept)[1:]
 
 
 def store(operator: "Operator", chosen: "Settings", file_mark: "str | None") -> None:

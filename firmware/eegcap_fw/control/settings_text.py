@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 MAX_FILE_BYTES = 8192
 
 _FREE_TEXT = ("subject", "reference_site", "names")

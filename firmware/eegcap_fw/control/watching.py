@@ -55,17 +55,7 @@ def look_for_chips(operator: "Operator") -> None:
     if not operator.chips.count:
         if not operator.heap.load("capture.chip_finding", 3000).find(operator.chips):
             return
-        fit(operator)
+        operator.heap.load("control.settings_loading").load(operator)
+        operator.heap.collect()
+        operator.heap.load("log.starting").fit(operator.recorder, operator.chips)
     apply(operator, None)
-
-
-def fit(operator: "Operator") -> None:
-    """Size the ring and the packer for the chips that were found, and take up the settings."""
-    heap = operator.heap
-    if operator.chips.count:
-        heap.collect()
-        heap.load("log.starting").fit(
-            operator.recorder, operator.chips, operator.make_ring, operator.make_packer
-        )
-    heap.collect()
-    heap.load("control.settings_loading").load(operator)

@@ -21,6 +21,9 @@ _TIMED_FRAMES = const(16)
 
 
 class Recorder:
+    # These can only be built once the chips are known.
+    make_ring: "Any"
+    make_packer: "Any"
     ring: "Any"
     # Of the recording:
     clock: "SampleClock"

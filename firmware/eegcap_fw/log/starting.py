@@ -14,7 +14,6 @@ from .buffer import ENDS_RECORDING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
 
     from ..capture.chips import Chips
     from .recorder import Recorder
@@ -27,13 +26,13 @@ _MOST_SLICE_FRAMES = const(32)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
 
-def fit(recorder: "Recorder", chips: "Chips", make_ring: "Any", make_packer: "Any") -> None:
+def fit(recorder: "Recorder", chips: "Chips") -> None:
     """Build the ring and the packer, once the chips are known."""
     writer, channels = recorder.writer, chips.channels // chips.count
-    recorder.ring = writer.ring = ring = make_ring(recorder.port, chips.count, channels)
+    recorder.ring = writer.ring = ring = recorder.make_ring(recorder.port, chips.count, channels)
     stride = chips.count * CHIP_BYTES
     offsets = tuple(range(4, stride, CHIP_BYTES))
-    writer.packer = make_packer(ring.frames, stride, offsets, channels, writer.block)
+    writer.packer = recorder.make_packer(ring.frames, stride, offsets, channels, writer.block)
 
 
 def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> None:

@@ -108,16 +108,17 @@ class BlockWriter:
         pack_into("<BH", self.block, at, fmt.TAG_BATTERY, millivolts)
         self._position = at + 3
 
-    def add_event(self, sample: "int | None", document: bytes) -> None:
-        """Log a JSON object at `sample`, or at the next one."""
-        at = self.reserve(_EVENT_HEAD + len(document))
+    def add_event(self, sample: "int | None", document: bytes, tail: bytes = b"") -> None:
+        """Log a JSON object, which may come in two parts, at `sample` or at the next one."""
+        at = self.reserve(_EVENT_HEAD + len(document) + len(tail))
         self.block[at] = fmt.TAG_EVENT
         if sample is None:
             self.first.store(self.block, at + 1, self.span)
         else:
             self._copy(sample.to_bytes(6, "little"), at + 1)
-        pack_into("<H", self.block, at + 7, len(document))
-        self._position = self._copy(document, at + _EVENT_HEAD)
+        pack_into("<H", self.block, at + 7, len(document) + len(tail))
+        at = self._copy(document, at + _EVENT_HEAD)
+        self._position = self._copy(tail, at)
 
     def _copy(self, data: "bytes | bytearray", at: int) -> int:
         for byte in data:

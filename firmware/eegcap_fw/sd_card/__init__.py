@@ -3,7 +3,7 @@
 from micropython import const
 
 from . import faults
-from .commands import BUSY_LIMIT_MS, CardCommands
+from .commands import BUSY_LIMIT_MS, CardCommands, errno_of
 
 try:
     from .crc_viper import copy_sector as _best_copy_sector
@@ -198,7 +198,7 @@ class SDCard(CardCommands):
         # Answers carry no CRC, so even a refusal may be only noise on the bus.
         if tries == 1 or fault == faults.STUCK:
             self.fault = fault
-            return -faults.errno_of(fault)
+            return -errno_of(fault)
         self.retries += 1
         return tries - 1
 

@@ -29,6 +29,12 @@ _STOP_REQUEST = bytearray(
 _STATUS_REQUEST = bytearray(b"\xff\x4d\x00\x00\x00\x00\x0d\xff\xff")
 
 
+def errno_of(fault: int) -> int:
+    if fault <= faults.NOT_STARTING:
+        return faults.ETIMEDOUT
+    return faults.ENODEV if fault & 0xFFF == faults.NO_ANSWER << 4 | faults.REFUSED else faults.EIO
+
+
 class CardCommands:
     # `SDCard` sets these.
     worst_stall_ms: int

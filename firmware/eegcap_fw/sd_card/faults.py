@@ -23,9 +23,3 @@ EIO = const(5)
 ENODEV = const(19)
 EINVAL = const(22)
 ETIMEDOUT = const(110)
-
-
-def errno_of(fault: int) -> int:
-    if fault <= NOT_STARTING:
-        return ETIMEDOUT
-    return ENODEV if fault & 0xFFF == NO_ANSWER << 4 | REFUSED else EIO

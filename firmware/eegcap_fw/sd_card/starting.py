@@ -3,7 +3,7 @@
 from micropython import const
 
 from . import faults
-from .commands import BUSY_LIMIT_MS
+from .commands import BUSY_LIMIT_MS, errno_of
 from .crc import CRC16_HIGH, CRC16_LOW
 from .errors import CardError, explain
 
@@ -46,10 +46,10 @@ def start(card: "Any") -> None:
             card._spi.init(baudrate=card._baudrate)
             card._unsettled = False
             return
-        if faults.errno_of(fault) != faults.EIO:
+        if errno_of(fault) != faults.EIO:
             break
     card.fault = fault
-    raise CardError(faults.errno_of(fault), explain(fault))
+    raise CardError(errno_of(fault), explain(fault))
 
 
 def _refused(index: int, answer: int) -> int:
