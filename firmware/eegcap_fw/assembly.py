@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 
     from .cap import Cap
     from .control.operator import Operator
+    from .heap import Heap
     from .ports.interface import Port
 
 # The pages that a running cap may need.
 _PAGES = (
-    "radio.session radio.greeting radio.fetch card.upkeep card.mounting log.starting "
-    "capture.chip_setup control.markers control.streaming "
+    "radio.connections radio.signing control.commands radio.session radio.greeting radio.fetch card.upkeep card.mounting log.starting "
+    "capture.chip_bus capture.chip_setup control.markers control.streaming "
     "control.status control.files control.configuring "
     "control.settings_store control.settings "
     "control.recording control.watching control.running extras.impedance"
@@ -39,7 +40,7 @@ def assemble(board: "Any") -> "Cap":
     port = _open_port(board)
     cap, operator = _build_floors(port)
     heap = operator.heap
-    heap.resident = tuple(name for name in sys.modules if name != __name__)
+    _keep_loaded(heap)
     parts = (port, heap, cap, operator, operator.card, operator.recorder, operator.chips)
     _forget_constructors(*parts, operator.battery, operator.card.buffer, operator.recorder.writer)
     heap.load("capture.chip_finding").find(operator.chips, 500)
@@ -52,6 +53,7 @@ def assemble(board: "Any") -> "Cap":
         heap.load("log.starting").fit(operator.recorder, operator.chips)
         packer = operator.recorder.writer.packer
         _forget_constructors(operator.recorder.ring, packer, packer.learner)
+    _add_link(operator)
     _collect_after(-1)
     _share_out_heap(operator)
     return cap
@@ -60,6 +62,10 @@ def assemble(board: "Any") -> "Cap":
 def _collect_after(size: int) -> None:
     if hasattr(gc, "threshold"):  # CircuitPython has none, and collects after each import
         gc.threshold(size)
+
+
+def _keep_loaded(heap: "Heap") -> None:
+    heap.resident = tuple(name for name in sys.modules if name != __name__)
 
 
 def _forget_constructors(*parts: object) -> None:
@@ -127,15 +133,31 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     card = Card(port, heap, buffer, recorder)
     operator = Operator(port, heap, Chips(port), recorder, card)
     recorder.make_ring, recorder.make_packer = make_ring, make_packer
-    try:
-        with open("/identity.json") as file:
-            identity = json.load(file)
-        operator.name, operator.key = identity["name"], bytes.fromhex(identity["key"])
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
     cap = Cap(operator)
     card.wait, card.copy_sector = cap._burst, copy_sector
     return cap, operator
+
+
+def _add_link(operator: "Operator") -> None:
+    from .radio.link import Link
+
+    try:
+        with open("/identity.json") as file:
+            identity = json.load(file)
+        operator.name, key = identity["name"], bytes.fromhex(identity["key"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    if key:
+        operator.idle_link = link = Link(
+            operator.port,
+            operator.heap,
+            operator.card.buffer,
+            operator.recorder,
+            operator.name,
+            key,
+        )
+        link.find, link.on_hang_up = operator.find, operator.end_trial
+        _forget_constructors(link, link.inbox, link.sender)
 
 
 def _share_out_heap(operator: "Operator") -> None:
@@ -150,7 +172,7 @@ def _share_out_heap(operator: "Operator") -> None:
     if port.KEEPS_PAGES and heap.free_bytes > _ALL_PAGES_BYTES + _WORKING_BYTES:
         for page in _PAGES.split():
             port.load("eegcap_fw." + page)
-        heap.resident = tuple(name for name in sys.modules if name != __name__)
+        _keep_loaded(heap)
         heap.needed_bytes = _WORKING_BYTES
         heap.collect()
     size = min(heap.free_bytes - heap.needed_bytes - _SPARE_BYTES, port.MOST_LOG_BYTES)

@@ -9,7 +9,7 @@ import eegcap
 from eegcap import cards, sim
 from eegcap.sim import running
 from eegcap_fw.control import settings
-from eegcap_fw.control.settings_text import parse_file
+from eegcap_fw.control.settings_text import LISTS, parse_file
 from support.virtual_cap import events, record
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -107,6 +107,10 @@ def test_a_broken_file_gives_the_defaults_and_an_event(data, advice, tmp_path):
 def test_a_line_gives_what_was_meant(line, meant):
     (value,) = parse_file(line.encode()).values()
     assert (value, type(value)) == (meant, type(meant))
+
+
+def test_each_setting_with_many_values_is_read_as_a_list():
+    assert LISTS.split() == [*settings.PER_CHANNEL, "gpio"]
 
 
 def test_channels_that_are_not_named_get_no_site(tmp_path):

@@ -49,7 +49,7 @@ def try_case(link, kind, data):
         link.heap.load("control.settings_loading").load(operator)
         print("settings", operator.settings.source, operator.settings.error is None)
     elif kind == "R":
-        link.forget()
+        link.heap.load("radio.connections").forget(link)
         deliver(link, data)
     else:
         counter += 1

@@ -57,6 +57,7 @@ def find(chips: "Chips", power_up_ms: int = 0) -> bool:
 
 def reset_and_program(chips: "Chips", image: bytearray) -> None:
     """Raises OSError. The settings have checked the consent to `bench`."""
-    (chips.driver or connect(chips)).write_registers(image, bench=True)
+    driver = chips.driver or connect(chips)
+    driver.write_registers(image, bench=True)
     chips.asleep = False
-    chips.read_registers()
+    driver.read_registers(chips.registers)

@@ -6,7 +6,8 @@ It goes without the driver, since making that anew would reset the chips and the
 from ads1299.registers import CONFIG1, CONFIG3, registers_match, steady_bits
 from micropython import const
 
-from .chips import REGISTERS, STANDBY, STOP, WAKEUP, WREG
+from .chip_bus import STANDBY, STOP, WAKEUP, WREG, read_registers, tell
+from .chips import REGISTERS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,20 +24,20 @@ def rewrite(chips: "Chips", image: bytearray) -> bool:
         return False
     if chips.asleep:
         for chip in range(chips.count):
-            chips.tell(chip, WAKEUP)
+            tell(chips, chip, WAKEUP)
             chips.port.sleep_us(_WAKE_US)
         chips.asleep = False
-    chips.read_registers()
+    read_registers(chips)
     found = chips.registers
     if found[0] & 0x1C != 0x1C or found[CONFIG1] & 0x98 != 0x90:  # it does not hear us
         return False
     for at, value in enumerate(image):
         chip, address = divmod(at, REGISTERS)
         if (value ^ found[at]) & steady_bits(address, value):
-            chips.tell(chip, WREG | address, 0, value)
+            tell(chips, chip, WREG | address, 0, value)
     if image[CONFIG3] & ~found[CONFIG3] & _REFERENCE_ON:
         chips.port.sleep_us(_REFERENCE_US)
-    chips.read_registers()
+    read_registers(chips)
     return registers_match(image, found)
 
 
@@ -45,6 +46,6 @@ def stand_by(chips: "Chips") -> None:
         chips.driver.standby()
     elif not chips.asleep:
         for chip in range(chips.count - 1, -1, -1):  # the first gives the clock
-            chips.tell(chip, STOP)
-            chips.tell(chip, STANDBY)
+            tell(chips, chip, STOP)
+            tell(chips, chip, STANDBY)
     chips.asleep = True

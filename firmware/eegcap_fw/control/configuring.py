@@ -32,10 +32,11 @@ def config(operator: "Operator", command: "Document") -> "Document":
         if plan:
             heap.load("control.recording").adopt(operator, plan, save)
     elif operator.recorder.converting:
+        bus = heap.load("capture.chip_bus")
         operator.recorder.await_frame()
         operator.recorder.ring.lock()
         try:
-            chips.read_registers()
+            bus.read_registers(chips)
         finally:
             operator.recorder.ring.unlock()
     elif not operator.recorder.id:
@@ -51,7 +52,7 @@ def config(operator: "Operator", command: "Document") -> "Document":
         )
     return {
         "settings": values,
-        "registers": chips.as_hex(),
+        "registers": heap.load("capture.chip_bus").as_hex(chips),
         "channels": chips.channels,
         "settings_from": settings.source if settings.trial is None else "unsaved",
         "warnings": warnings,

@@ -56,8 +56,9 @@ class Operator:
     ) -> None:
         self.port, self.heap, self.chips = port, heap, chips
         self.recorder, self.card = recorder, card
-        self.link: Link | None = None
-        self.name, self.key = "eegcap", b""
+        self.idle_link: Link | None = None  # if the cap has a key
+        self.link: Link | None = None  # the same, while the radio is on
+        self.name = "eegcap"
         self.boot_id = os.urandom(4).hex()
         self.settings = InForce()
         self.battery = Battery(int if port.board.BATTERY is None else port.battery_millivolts)

@@ -84,6 +84,9 @@ def program(operator: "Operator") -> bool:
     except OSError as error:
         chips.fault = str(error)
         return False
+    except MemoryError:  # beside a command's code. The next try has the heap to itself.
+        chips.fault = chips.fault or "the ADS1299 does not keep its settings: check its supplies"
+        return False
     return True
 
 
@@ -118,7 +121,7 @@ def _begin(operator: "Operator", values: "dict[str, Any]") -> None:
 def _describe(operator: "Operator", previous: "bytes | None") -> bytes:
     return encode(
         {
-            "registers": operator.chips.as_hex(),
+            "registers": operator.heap.load("capture.chip_bus").as_hex(operator.chips),
             "board": operator.port.board.NAME,
             "firmware": VERSION,
             "name": operator.name,

@@ -14,20 +14,12 @@ def start_up(operator: "Operator") -> None:
     print("eegcap %s on %s, named %s" % (VERSION, port.board.TITLE, operator.name))
     operator.wanted = operator.wanted or operator.settings.values()["autostart"]
     operator.chips.driver = None
-    if not operator.key:
+    if not operator.idle_link:
         print("the radio is off, for want of a key: run eegcap deploy")
     else:
         try:
-            link = operator.heap.load("radio.link").Link(
-                port,
-                operator.heap,
-                operator.card.buffer,
-                operator.recorder,
-                operator.name,
-                operator.key,
-            )
-            link.find, link.on_hang_up = operator.find, operator.end_trial
-            operator.link = link
+            operator.heap.load("radio.connections", 2000).open_radio(operator.idle_link)
+            operator.link = operator.idle_link
         except (OSError, MemoryError) as error:  # the card is the record
             print("the radio is off (%r): see Memory in docs/install.md" % error)
     operator.battery.measure(operator.settings.stop_millivolts)

@@ -3,8 +3,6 @@
 import io
 import json
 
-from .settings import PER_CHANNEL
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -12,6 +10,11 @@ if TYPE_CHECKING:
 
 MAX_FILE_BYTES = 8192
 
+# Spelt out, since `settings` is too heavy to be in the heap beside this.
+LISTS = (
+    "input srb2 gain enabled bias_sense_p bias_sense_n lead_off_p lead_off_n lead_off_flip "
+    "names kinds gpio"
+)
 _FREE_TEXT = ("subject", "reference_site", "names")
 _WHOLE_NUMBERS = ("rate", "impedance", "file_megabytes", "lead_off_na")
 _QUOTES = ('""', "''", "\u201c\u201d", "\u2018\u2019", "\u201e\u201c")
@@ -143,7 +146,7 @@ def _parse_value(key: str, text: str) -> "Any":
         return None
     if text.startswith("{") and key not in _FREE_TEXT:
         return json.loads(text)
-    if key in PER_CHANNEL or key == "gpio":
+    if key in LISTS.split():
         if text.startswith("[") and text.endswith("]"):
             text = text[1:-1]
         inside = _unquote(text)

@@ -2,7 +2,8 @@
 
 from micropython import const
 
-from ..capture.chips import REGISTERS, WREG
+from ..capture.chip_bus import WREG, tell
+from ..capture.chips import REGISTERS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -56,6 +57,6 @@ class ImpedanceSchedule:
             self._recorder.await_frame()
             self._recorder.ring.lock()  # one register at a time, so that no frame is missed
             try:
-                self._chips.tell(chip, WREG | address, 0, values[step])
+                tell(self._chips, chip, WREG | address, 0, values[step])
             finally:
                 self._recorder.ring.unlock()

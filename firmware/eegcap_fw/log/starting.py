@@ -6,7 +6,7 @@ from struct import pack_into
 from micropython import const
 
 from .. import log_format as fmt
-from ..capture.chips import START, STOP
+from ..capture.chip_bus import START, STOP, tell
 from ..capture.ring import CHIP_BYTES, LAST_EDGE
 from ..capture.sample_clock import SampleClock
 from ..timebase import small
@@ -14,7 +14,6 @@ from .buffer import ENDS_RECORDING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-
     from ..capture.chips import Chips
     from .recorder import Recorder
 
@@ -63,13 +62,13 @@ def start_chips(recorder: "Recorder", chips: "Chips") -> None:
     clock, port, uptime = recorder.clock, recorder.port, recorder.uptime
     port.capture(recorder.ring.read)
     began = _now(recorder)
-    chips.tell(None, STOP)
+    tell(chips, None, STOP)
     start_us = min(_now(recorder) - began, 2000)  # as long as START will take
     if clock.known:
         due = clock.time_of(clock.sample_at(_now(recorder) + start_us) + 2) - start_us
         while _now(recorder) < due:
             pass
-    chips.tell(None, START)
+    tell(chips, None, START)
     ended = _now(recorder)
     recorder.ring.state[LAST_EDGE] = port.count_edges()
     recorder.ring.unlock()

@@ -4,6 +4,7 @@ import os
 
 from .. import protocol
 from ..messages import Refused
+from .connections import forget
 from .signing import begins_with, pads_of, sign
 
 TYPE_CHECKING = False
@@ -30,7 +31,7 @@ def _from_hex(command: "dict[str, Any]", name: str, size: int) -> bytes:
 
 
 def _hello(link: "Link", theirs: bytes) -> "dict[str, Any]":
-    link.forget()
+    forget(link)
     ours = os.urandom(protocol.NONCE_BYTES)
     link.nonces = theirs + ours
     sender = link.sender
@@ -38,7 +39,7 @@ def _hello(link: "Link", theirs: bytes) -> "dict[str, Any]":
         "version": protocol.VERSION,
         "name": link.name,
         "nonce": ours.hex(),
-        "packet_bytes": sender.packet_bytes,
+        "packet_bytes": protocol.HEADER_BYTES + sender.capacity,
         "window": sender.window,
         "credit_step": sender.credit_step,
     }

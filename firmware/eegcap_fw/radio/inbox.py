@@ -13,7 +13,7 @@ class Inbox:
         self._ticks_us = ticks_us
         self.credits = self.pings = self.resyncs = self.writes = 0  # each wraps at 256
         self.ping_ticks = self.garbage = 0
-        self.hung_up = True  # so that the link begins by advertising
+        self.hung_up = False
         self.command: bytes | None = None
         self.joined: bytes | None = None
 

@@ -10,76 +10,53 @@ from ..timebase import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from ..heap import Heap
     from ..log.buffer import LogBuffer
     from ..log.recorder import Recorder
-    from ..ports.interface import Radio
     from .inbox import Inbox
 
-_WINDOW_BYTES = const(4096)
-_LEAST_WINDOW = const(3)  # which the Pico W's radio chip takes with no queue
-_QUEUED_BYTES = const(48)  # of heap, beside the packet itself
 _PACKETS_AT_A_TIME = const(12)  # however many credits come meanwhile, packing gets its turn
 _TIME_BYTES = const(16)
 _EXCEPTION_BYTES = const(96)
 
 
 class Sender:
-    def __init__(
-        self,
-        radio: "Radio",
-        inbox: "Inbox",
-        buffer: "LogBuffer",
-        recorder: "Recorder",
-        heap: "Heap",
-    ) -> None:
-        self._radio, self._inbox, self._recorder, self._heap = radio, inbox, recorder, heap
-        self.buffer = buffer
+    # `connections` sets these, for each host.
+    notify: "Callable[[memoryview], bool]"
+    capacity: int  # of a packet's payload
+    window: int
+    credit_step: int
+    credits: int
+    credits_seen: int
+    resyncs_seen: int
+    pings_seen: int
+    first_ping: int
+    sequence: int
+    trusted: bool
+    live: int  # the next position to send while streaming, else -1
+    fetch: "Any"
+    ready: "memoryview | None"  # a packet that waits for credit or room
+
+    def __init__(self, inbox: "Inbox", buffer: "LogBuffer", recorder: "Recorder", heap: "Heap"):
+        self._inbox, self._buffer, self._recorder, self._heap = inbox, buffer, recorder, heap
         self._poll = recorder.port.poll
-        self._notify = radio.notify
-        self._packet = bytearray(protocol.MAX_PACKET_BYTES)
-        whole = memoryview(self._packet)
+        self._more = True  # another packet may follow the last that was built
+        self.packet = bytearray(protocol.MAX_PACKET_BYTES)
+        whole = memoryview(self.packet)
         self._payload = whole[protocol.HEADER_BYTES :]
         # A view for each length, since slicing allocates. That is why payloads are padded.
         ends = range(protocol.HEADER_BYTES, len(whole) + 1, protocol.PAYLOAD_STEP)
-        self._views = [whole[:end] for end in ends]
-        self.restart()
-
-    def restart(self) -> None:
-        """Forget the last host, and size the packets for this one."""
-        inbox = self._inbox
-        room = min(self._radio.mtu - 3, len(self._packet)) - protocol.HEADER_BYTES
-        self.capacity = room - room % protocol.PAYLOAD_STEP
-        self.packet_bytes = size = protocol.HEADER_BYTES + self.capacity
-        self.window = min(self._radio.most_packets, _WINDOW_BYTES // size)
-        if self._radio.queues_in_heap:
-            # What is queued when a host walks away is never freed. Each time, risk only half of
-            # what can be spared, so that all the losses together stay under it.
-            spare = self._heap.free_bytes - self._heap.needed_bytes
-            self.window = min(
-                self.window, _LEAST_WINDOW + max(0, spare // 2 // (size + _QUEUED_BYTES))
-            )
-        self.credit_step = max(2, self.window // 4)
-        self.trusted = False
-        self.fetch: Any = None
-        self._credits = self.window
-        self._credits_seen, self._resyncs_seen = inbox.credits, inbox.resyncs
-        self._pings_seen = self._first_ping = inbox.pings
-        self._sequence = self._reply_at = self._reply_counter = 0
-        self._live = -1  # the next position to send, while streaming
-        self._more = True  # another packet may follow the last that was built
-        self._reply = b""
-        self.ready: memoryview | None = None  # a packet that waits for credit or room
-        self._packet[:] = bytes(len(self._packet))  # padding must not show what was here
+        self._views = tuple(whole[:end] for end in ends)
 
     def reply(self, counter: int, document: bytes) -> None:
         self._reply, self._reply_at, self._reply_counter = document, 0, counter
 
     def stream(self, on: bool) -> int:
-        buffer = self.buffer
-        self._live = buffer.end - buffer.length & POSITIONS if on else -1
+        buffer = self._buffer
+        self.live = buffer.end - buffer.length & POSITIONS if on else -1
         return buffer.sector
 
     def send(self) -> None:
@@ -87,47 +64,47 @@ class Sender:
         inbox = self._inbox
         if inbox.hung_up:
             return
-        if inbox.credits != self._credits_seen or inbox.resyncs != self._resyncs_seen:
+        if inbox.credits != self.credits_seen or inbox.resyncs != self.resyncs_seen:
             self._take_credits()
         packet, self.ready = self.ready or self._prepare(), None
         left = _PACKETS_AT_A_TIME
-        while packet and self._credits and left:
-            if not self._notify(packet):
+        while packet and self.credits and left:
+            if not self.notify(packet):
                 self._heap.room -= _EXCEPTION_BYTES
                 break
-            self._credits -= 1
+            self.credits -= 1
             left -= 1
             self._poll()
             packet = self._prepare() if self._more else None
         self.ready = packet
 
     def _take_credits(self) -> None:
-        granted, resyncs = self._inbox.credits - self._credits_seen & 0xFF, self._inbox.resyncs
-        self._credits += granted * self.credit_step
-        if self._credits > self.window or resyncs != self._resyncs_seen:
-            self._credits = self.window
-        self._credits_seen, self._resyncs_seen = self._credits_seen + granted & 0xFF, resyncs
+        granted, resyncs = self._inbox.credits - self.credits_seen & 0xFF, self._inbox.resyncs
+        self.credits += granted * self.credit_step
+        if self.credits > self.window or resyncs != self.resyncs_seen:
+            self.credits = self.window
+        self.credits_seen, self.resyncs_seen = self.credits_seen + granted & 0xFF, resyncs
 
     def _prepare(self) -> "memoryview | None":
         """Build the most urgent packet, if there is one."""
         self._more = True
-        if self._inbox.pings != self._pings_seen and self.trusted:
+        if self._inbox.pings != self.pings_seen and self.trusted:
             return self._seal(protocol.KIND_TIME, self._fill_time(), _TIME_BYTES)
         if self._reply:
             return self._prepare_reply()
-        live, buffer = self._live, self.buffer
+        live, buffer = self.live, self._buffer
         back = buffer.end - live & POSITIONS
         if back and live >= 0:
             if back > buffer.size:  # the host refills what it has missed
                 back = buffer.length
-                live = self._live = buffer.end - back & POSITIONS
+                live = self.live = buffer.end - back & POSITIONS
             if back:
                 size = buffer.read_back(back, self._payload, self.capacity)
-                self._live = live + size & POSITIONS
+                self.live = live + size & POSITIONS
                 self._more = size < back or self.fetch is not None
                 return self._seal(protocol.KIND_LIVE, live & protocol.LABEL_MASK, size)
         # Live packets queue behind what is already in the stack, so a fetch may only half fill it.
-        if not self.fetch or (live >= 0 and self._credits <= self.window >> 1):
+        if not self.fetch or (live >= 0 and self.credits <= self.window >> 1):
             return None
         size = self.fetch.fill(self._payload, self.capacity)
         if size < 0:
@@ -141,14 +118,14 @@ class Sender:
         """Returns the packet's label."""
         recorder = self._recorder
         # No handler runs between these.
-        self._pings_seen, ticks = self._inbox.pings, self._inbox.ping_ticks
+        self.pings_seen, ticks = self._inbox.pings, self._inbox.ping_ticks
         label = elapsed(ticks, recorder.uptime.ticks)
-        recorder.uptime.store(self._packet, 4, label)
-        label = self._pings_seen - self._first_ping & 0xFF
+        recorder.uptime.store(self.packet, 4, label)
+        label = self.pings_seen - self.first_ping & 0xFF
         if recorder.unbroken:
             label |= recorder.serial << 8
-            recorder.writer.first.store(self._packet, 10, recorder.writer.span - 1)
-            pack_into("<i", self._packet, 16, elapsed(recorder.last_ticks, ticks))
+            recorder.writer.first.store(self.packet, 10, recorder.writer.span - 1)
+            pack_into("<i", self.packet, 16, elapsed(recorder.last_ticks, ticks))
         return label
 
     def _prepare_reply(self) -> memoryview:
@@ -164,7 +141,7 @@ class Sender:
 
     def _seal(self, kind: int, label: int, size: int) -> memoryview:
         """Write the header in halves: as one number it would allocate."""
-        kind |= (-size & 7) << 2 | self._sequence << 5 | (label & 0x0F) << 12
-        pack_into("<HH", self._packet, 0, kind, label >> 4)
-        self._sequence = self._sequence + 1 & 0x7F
+        kind |= (-size & 7) << 2 | self.sequence << 5 | (label & 0x0F) << 12
+        pack_into("<HH", self.packet, 0, kind, label >> 4)
+        self.sequence = self.sequence + 1 & 0x7F
         return self._views[size + 7 >> 3]

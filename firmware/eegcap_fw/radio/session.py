@@ -6,7 +6,6 @@ from micropython import const
 
 from .. import protocol
 from ..messages import Refused, brief, encode
-from .signing import begins_with, sign
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ def answer(link: "Link") -> None:
     counter = int.from_bytes(message[8:12], "little") if len(message) >= 12 else 0
     if message and message == link.answered:
         if link.nonces:  # it is `hello`
-            link.sender.restart()
+            link.heap.load("radio.connections").restart_sender(link)
         link.sender.reply(counter & 0xFF, link.answer)
         return
     accepted = False
@@ -82,8 +81,11 @@ def _is_signed(link: "Link", message: bytes, counter: int) -> bool:
         return False
     if not link.session_pads:
         raise Refused("prove the key first, with hello and auth", "denied")
-    signature = sign(link.port, link.session_pads, memoryview(message)[protocol.TAG_BYTES :])
-    if not begins_with(signature, message, protocol.TAG_BYTES):
+    signing = link.heap.load("radio.signing")  # so that it can go before the command runs
+    signature = signing.sign(
+        link.port, link.session_pads, memoryview(message)[protocol.TAG_BYTES :]
+    )
+    if not signing.begins_with(signature, message, protocol.TAG_BYTES):
         raise Refused("the command's tag is wrong: connect again", "denied")
     if counter <= link.counter:
         raise Refused("the command's counter is old: use a higher one", "denied")
