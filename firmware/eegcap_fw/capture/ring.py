@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from ..ports.interface import Port
 
-SLOTS = const(128)  # a power of two
+SLOTS = const(128)  # at most, and a power of two
 CHIP_BYTES = const(28)  # of a slot: a byte for the opcode, then the longest frame
 
 # Places in `state`, an array so that viper can reach them cheaply. Viper repeats the numbers.
@@ -25,7 +25,8 @@ EDGE_PERIOD = const(3)
 LOCKED = const(4)  # 1 by the main loop, 2 by the handler
 CAUSE = const(5)  # of the next gap, if it is not lateness
 _CHIPS = const(6)
-_STEPS = const(7)  # a word a slot
+_MASK = const(7)  # of a slot's number
+_STEPS = const(8)  # a word a slot
 _TICKS = const(_STEPS + SLOTS)
 
 _RDATA = const(0x12)  # it latches a frame, so a late read can't tear
@@ -38,12 +39,13 @@ class FrameRing:
 
     read: "Any"
 
-    def __init__(self, port: "Port", chips: int, chip_channels: int) -> None:
+    def __init__(self, port: "Port", chips: int, chip_channels: int, slots: int = SLOTS) -> None:
         self._port = port
         self.error: object = None  # the last that stopped the handler; True if it was not seen
         self.chips = chips
-        self.frames = bytearray(SLOTS * CHIP_BYTES * chips)
-        self.state = state = array("i", range(_TICKS + SLOTS))
+        self.frames = bytearray(slots * CHIP_BYTES * chips)
+        self.state = state = array("i", range(_TICKS + slots))
+        self.mask = state[_MASK] = slots - 1
         state[HEAD] = state[TAIL] = state[CAUSE] = 0
         state[EDGE_PERIOD], state[LOCKED], state[_CHIPS] = port.EDGE_PERIOD, 1, chips
         self.steps = memoryview(state)[_STEPS:_TICKS]
@@ -74,7 +76,7 @@ class FrameRing:
         self.read(None)
 
     def waiting(self) -> int:
-        return self.state[HEAD] - self.state[TAIL] & SLOTS - 1
+        return self.state[HEAD] - self.state[TAIL] & self.mask
 
     def has_stopped(self) -> bool:
         """Whether edges go unread. A runtime removes a hard handler that an exception leaves."""

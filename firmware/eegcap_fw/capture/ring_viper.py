@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from viper_types import ptr8, ptr32
 
 # As in ring and log_format: only a module's own constants are folded into its machine code.
-_SLOT_MASK = const(127)
 _CHIP_BYTES = const(28)
 _HEAD = const(0)
 _TAIL = const(1)
@@ -19,8 +18,9 @@ _EDGE_PERIOD = const(3)
 _LOCKED = const(4)
 _CAUSE = const(5)
 _CHIPS = const(6)
-_STEPS = const(7)
-_TICKS = const(135)
+_MASK = const(7)
+_STEPS = const(8)
+_TICKS = const(136)
 _TICKS_MASK = const(0x1FFFFFFF)
 _BY_HANDLER = const(2)
 _GAP_OVERFLOW = const(2)
@@ -43,7 +43,7 @@ class Ring(FrameRing):
         try:
             edge = int(count_edges())
             while edge != state[_LAST_EDGE]:
-                if head + 1 & _SLOT_MASK == state[_TAIL]:
+                if head + 1 & state[_MASK] == state[_TAIL]:
                     state[_CAUSE] = _GAP_OVERFLOW
                     break
                 state[_TICKS + head] = int(ticks_us())
@@ -72,7 +72,7 @@ class Ring(FrameRing):
                     before -= state[_LAST_EDGE]
                     state[_STEPS + head] = before if before > 0 else before + state[_EDGE_PERIOD]
                     state[_LAST_EDGE] = edge
-                    state[_HEAD] = head + 1 & _SLOT_MASK
+                    state[_HEAD] = head + 1 & state[_MASK]
         except Exception as error:
             self.error = error
             state[_CAUSE] = _GAP_HANDLER
@@ -91,7 +91,7 @@ class Ring(FrameRing):
         frame = ptr8(int(ptr8(self.frames)) + slot * state[_CHIPS] * _CHIP_BYTES)
         status_bytes = 3 * state[_CHIPS]
         count = 0
-        while count < most and slot != state[_HEAD] and slot <= _SLOT_MASK:
+        while count < most and slot != state[_HEAD] and slot <= state[_MASK]:
             if state[_STEPS + slot] != 1:
                 break
             at = state[_TICKS + slot] - ticks & _TICKS_MASK

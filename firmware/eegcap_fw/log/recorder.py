@@ -3,7 +3,7 @@
 from micropython import const
 
 from .. import log_format as fmt
-from ..capture.ring import CAUSE, CHIP_BYTES, HEAD, SLOTS, TAIL
+from ..capture.ring import CAUSE, CHIP_BYTES, HEAD, TAIL
 from ..messages import encode
 from ..timebase import TICKS, elapsed, small
 
@@ -76,7 +76,7 @@ class Recorder:
         """Empty the ring. Safe inside a card write."""
         ring = self.ring
         self._poll()
-        waiting = ring.state[HEAD] - ring.state[TAIL] & SLOTS - 1
+        waiting = ring.state[HEAD] - ring.state[TAIL] & ring.mask
         if not waiting and self.converting and ring.has_stopped():
             ring.state[CAUSE], ring.error = fmt.GAP_HANDLER, ring.error or True
             ring.revive()
@@ -88,7 +88,7 @@ class Recorder:
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
                 count = self.writer.add_frames(ring.state[TAIL], count)
-                ring.state[TAIL] = ring.state[TAIL] + count & SLOTS - 1
+                ring.state[TAIL] = ring.state[TAIL] + count & ring.mask
                 if count:
                     self.last_ticks = self.good_ticks = ring.ticks[ring.state[TAIL] - 1]
                     if self.unbroken < _TIMED_FRAMES:
@@ -108,8 +108,8 @@ class Recorder:
             return
         edges, late_us, period_ns = 0, TICKS, self.clock.period_ns
         for index in range(slot, slot + min(waiting, _TIMED_FRAMES)):
-            edges += ring.steps[index & SLOTS - 1]
-            passed_us = elapsed(ring.ticks[index & SLOTS - 1], self.last_ticks)
+            edges += ring.steps[index & ring.mask]
+            passed_us = elapsed(ring.ticks[index & ring.mask], self.last_ticks)
             late_us = min(late_us, passed_us - edges * period_ns // 1000)  # a read is never early
         missed = small((late_us * 1000 + period_ns // 2) // period_ns)
         if missed > 0:
@@ -133,7 +133,7 @@ class Recorder:
         elif frames[first] >> 4 != 0xC or frames[first + (ring.chips - 1) * CHIP_BYTES] >> 4 != 0xC:
             self.fix_clock()
             self.add_gap(step, fmt.GAP_CHIP)
-            ring.state[TAIL] = slot + 1 & SLOTS - 1
+            ring.state[TAIL] = slot + 1 & ring.mask
             self.last_ticks = ticks
             return 1
         elif step == 1:
@@ -166,8 +166,8 @@ class Recorder:
         if not self.unbroken:
             return
         ring, lateness = self.ring, 0
-        for back in range(1, min(self.unbroken, _TIMED_FRAMES, SLOTS - 2 - ring.waiting())):
-            ticks = ring.ticks[ring.state[TAIL] - 1 - back & SLOTS - 1]
+        for back in range(1, min(self.unbroken, _TIMED_FRAMES, ring.mask - 1 - ring.waiting())):
+            ticks = ring.ticks[ring.state[TAIL] - 1 - back & ring.mask]
             spare = elapsed(self.last_ticks, ticks) - back * self.clock.period_ns // 1000
             lateness = max(lateness, spare)
             self._poll()

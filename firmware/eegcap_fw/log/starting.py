@@ -7,7 +7,7 @@ from micropython import const
 
 from .. import log_format as fmt
 from ..capture.chip_bus import START, STOP, tell
-from ..capture.ring import CHIP_BYTES, LAST_EDGE
+from ..capture.ring import CHIP_BYTES, LAST_EDGE, SLOTS
 from ..capture.sample_clock import SampleClock
 from ..timebase import small
 from .buffer import ENDS_RECORDING
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
 _BURST_US = const(128_000)
 _POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
-_BURST_FRAMES = const(32)
+_BURST_FRAMES = const(48)
 _MOST_SLICE_FRAMES = const(32)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
@@ -28,7 +28,11 @@ SETTLING_PERIODS = const(4)  # from START to the first DRDY
 def fit(recorder: "Recorder", chips: "Chips") -> None:
     """Build the ring and the packer, once the chips are known."""
     writer, channels = recorder.writer, chips.channels // chips.count
-    recorder.ring = writer.ring = ring = recorder.make_ring(recorder.port, chips.count, channels)
+    if recorder.port.polled or len(writer.block) >= fmt.MAX_BLOCK_SECTORS * fmt.SECTOR_BYTES:
+        ring = recorder.make_ring(recorder.port, chips.count, channels)
+    else:  # the heap is tight
+        ring = recorder.make_ring(recorder.port, chips.count, channels, SLOTS // 2)
+    recorder.ring = writer.ring = ring
     stride = chips.count * CHIP_BYTES
     offsets = tuple(range(4, stride, CHIP_BYTES))
     writer.packer = recorder.make_packer(ring.frames, stride, offsets, channels, writer.block)
@@ -45,9 +49,9 @@ def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> N
         recorder.slice = max(1, min(_MOST_SLICE_FRAMES, 64_000 // (rate * len(gains))))
     # A read is less than a period late, or it would have been of the next frame.
     recorder.longest_us = recorder.period_us * 5 // 2 + (1000 if port.polled else 0)
-    recorder.burst_us = min(
-        _POLLED_BURST_US if port.polled else _BURST_US, _BURST_FRAMES * 10**6 // rate
-    )
+    frames = min(_BURST_FRAMES, (recorder.ring.mask + 1) // 2)
+    longest_us = _POLLED_BURST_US if port.polled else _BURST_US
+    recorder.burst_us = min(longest_us, frames * recorder.period_us)
     name = os.urandom(fmt.RECORDING_ID_BYTES)
     header = bytearray(fmt.GAINS_AT + (len(gains) + 1) // 2)
     pack_into("<4sBBH6s", header, 0, fmt.MAGIC, fmt.VERSION, len(gains), rate, name)
