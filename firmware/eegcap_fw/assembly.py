@@ -20,16 +20,17 @@ _PAGES = (
     "capture.chip_bus capture.chip_setup log.starting card.upkeep card.mounting extras.impedance "
     "radio.connections radio.signing radio.session radio.greeting radio.fetch control.commands "
     "control.markers control.streaming control.status control.files control.configuring "
-    "control.settings_store control.settings control.recording control.watching control.running"
+    "control.settings_store control.settings_merge control.settings_chip control.settings_own "
+    "control.recording control.watching control.running"
 )
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
 _LONGEST_BLOCK = const(4096)
 _SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 SPS
 _ROOMY_BYTES = const(56_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
-_PAGING_BYTES = const(19_000)  # the heaviest command, with its pages
-_ALL_PAGES_BYTES = const(40_000)
-_WORKING_BYTES = const(14_000)  # the same, where they stay
+_PAGING_BYTES = const(14_000)  # the heaviest command, with its pages
+_ALL_PAGES_BYTES = const(46_000)
+_WORKING_BYTES = const(10_000)  # the same, where they stay
 _SPARE_BYTES = const(20_000)  # for the radio, and so that collections are rare
 
 

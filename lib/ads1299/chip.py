@@ -6,16 +6,17 @@ from .registers import (
     CONFIG1,
     CONFIG3,
     CONFIG4,
+    GAINS,
     GPIO,
     LOFF,
     REGISTER_COUNT,
     channels_of,
     check_register,
+    default_image,
     register_address,
     register_name,
     steady_bits,
 )
-from .settings import GAINS, decode_settings, encode_settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -121,11 +122,14 @@ class ADS1299:
             raise ADS1299Error(_explain_identity(identity))
         self.frame_size = 3 + 3 * self.channels
         self._frame = bytearray(self.frame_size)
-        self._image = encode_settings({}, self.channels)
+        self._image = default_image(self.channels)
         self._wanted: dict[str, Any] | None = {}  # None once raw writes have gone past it
 
     def configure(self, **settings: "Any") -> None:
         """Change the named settings and keep the rest. All are checked before any is written."""
+        # Here, so that a program that only writes registers can do without it.
+        from .settings import decode_settings, encode_settings
+
         wanted = decode_settings(self._image) if self._wanted is None else dict(self._wanted)
         wanted["bench"] = bool(self._image[LOFF] & 0x08)  # consent ends with the current
         wanted.update(settings)
@@ -136,6 +140,8 @@ class ADS1299:
     @property
     def settings(self) -> "dict[str, Any]":
         """Every setting, as the chip holds it now."""
+        from .settings import decode_settings
+
         if not self._configured:
             self.configure()
         return decode_settings(self.read_registers())

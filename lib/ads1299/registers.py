@@ -14,6 +14,7 @@ BIAS_SENSP = 0x0D
 LOFF_STATP = 0x12
 GPIO = 0x14
 CONFIG4 = 0x17
+GAINS = (1, 2, 4, 6, 8, 12, 24)
 
 _NAMES = (
     "ID CONFIG1 CONFIG2 CONFIG3 LOFF CH1SET CH2SET CH3SET CH4SET CH5SET CH6SET CH7SET CH8SET "
@@ -25,6 +26,16 @@ _FREE_BITS = (
     b"\x00\x67\x17\x9e\xef\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0\0\xff\x20\0\x0a"
 )
 FIXED_BITS = b"\x00\x90\xc0\x60\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
+
+
+def default_image(channels: int) -> bytearray:
+    """What `encode_settings` gives when nothing is named."""
+    image = bytearray(REGISTER_COUNT)
+    image[:LOFF] = bytes((0x3A + channels // 2, 0x96, 0xD0, 0xE8))
+    image[CH1SET : CH1SET + channels] = b"\x60" * channels
+    image[BIAS_SENSP] = image[BIAS_SENSP + 1] = (1 << channels) - 1
+    image[GPIO] = 0x0F
+    return image
 
 
 def register_name(address: int) -> str:

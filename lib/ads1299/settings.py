@@ -3,6 +3,7 @@
 from .registers import (
     CH1SET,
     FIXED_BITS,
+    GAINS,
     GPIO,
     LOFF,
     REGISTER_COUNT,
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 _FLAG = (False, True)
 _SOURCES = ("external", "internal")
 _GPIO_STATES = ("low", "high", "input")
-GAINS = (1, 2, 4, 6, 8, 12, 24)
 _INPUTS = (
     "electrode",
     "shorted",

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ads1299 import decode_settings, encode_settings, register_address, registers_match
+from ads1299.registers import default_image
 
 
 def test_the_thesis_set_up_gives_the_datasheets_bytes():
@@ -133,3 +134,8 @@ def test_any_json_is_accepted_or_refused_by_value_error(name, value, cascade):
         assert "\n" not in str(error)
     else:
         assert len(image) == (48 if cascade else 24)
+
+
+@pytest.mark.parametrize("channels", [4, 6, 8])
+def test_a_reset_leaves_the_default_settings(channels):
+    assert default_image(channels) == encode_settings({}, channels)

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 import eegcap
+from ads1299.settings import CHANNEL_FIELDS
 from eegcap import cards, sim
 from eegcap.sim import running
 from eegcap_fw.control import settings
-from eegcap_fw.control.settings_text import LISTS, parse_file
+from eegcap_fw.control.settings_names import PER_CHANNEL
+from eegcap_fw.control.settings_text import parse_file
 from support.virtual_cap import events, record
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -110,7 +112,7 @@ def test_a_line_gives_what_was_meant(line, meant):
 
 
 def test_each_setting_with_many_values_is_read_as_a_list():
-    assert LISTS.split() == [*settings.PER_CHANNEL, "gpio"]
+    assert PER_CHANNEL.split() == [*(field[0] for field in CHANNEL_FIELDS), "names", "kinds"]
 
 
 def test_channels_that_are_not_named_get_no_site(tmp_path):

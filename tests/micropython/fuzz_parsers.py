@@ -36,7 +36,7 @@ def deliver(link, message):
     for at in range(0, len(message) or 1, 19):
         flags = (0 if at else 0x80) | (0x40 if at + 19 >= len(message) else 0)
         link.inbox.add_piece(bytes((flags,)) + message[at : at + 19])
-    link.heap.load("radio.session").answer(link)
+    link.obey()
     print("reply", link.sender._reply.hex())
     while link.sender._prepare() or (link.sender.fetch and link.sender.fetch.load()):
         pass

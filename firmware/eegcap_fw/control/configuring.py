@@ -1,7 +1,6 @@
 """A page: `start`, `stop`, and `config`, which reads the settings and may change them."""
 
 from ..ports import safe_rate
-from .commands import field
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +22,10 @@ def stop(operator: "Operator", _: "Document") -> "Document":
 
 
 def config(operator: "Operator", command: "Document") -> "Document":
+    field = operator.heap.load("control.commands").field
     changes, defaults = field(command, "set", dict, {}), field(command, "defaults", bool, False)
     save, bench = field(command, "save", bool, True), field(command, "bench", bool, False)
+    del field  # so that its page can go
     heap, settings, chips = operator.heap, operator.settings, operator.chips
     if changes or defaults:
         save = save and not bench

@@ -3,7 +3,7 @@
 import json
 
 from ..messages import brief
-from .settings_store import SAVED_VERSION, adopt, check, plan_return, store
+from .settings_store import SAVED_VERSION, adopt, check, merge, plan_return, store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def _read_saved(operator: "Operator") -> "dict[str, Any]":
 
 def _take_file(operator: "Operator", was_saved: bool) -> bool:
     """False if there is none."""
-    settings, channels, volume = operator.settings, operator.chips.channels, operator.card.volume
+    settings, volume = operator.settings, operator.card.volume
     for name in FILE_NAMES:
         try:
             file = volume.open(name, "rb")
@@ -66,9 +66,7 @@ def _take_file(operator: "Operator", was_saved: bool) -> bool:
         file.seek(0)
         try:
             changes = operator.heap.load("control.settings_text", 3000).parse_stream(file)
-            from_file = operator.heap.load("control.settings", 3000).merge(
-                chosen, changes, channels
-            )
+            from_file = merge(operator, chosen, changes)
             check(operator, from_file)
             chosen, source = from_file, "card"
         except (ValueError, TypeError, OverflowError, RuntimeError, MemoryError) as error:

@@ -28,9 +28,7 @@ def plan(
     base = settings.kept if save or settings.trial is None else settings.trial
     if defaults:
         base = {name: base[name] for name in base if name == "calibration"}
-    chosen = operator.heap.load("control.settings", _WORKING_BYTES).merge(
-        base, changes, operator.chips.channels
-    )
+    chosen = merge(operator, base, changes)
     if bench and not save:
         chosen["bench"] = True
     planned = check(operator, chosen, bench or (not save and base.get("bench", False)))
@@ -56,11 +54,20 @@ def check(operator: "Operator", chosen: "Settings", bench: bool = False) -> "Pla
     return chosen, EVENT_HEAD + text, image
 
 
+def merge(operator: "Operator", chosen: "Settings", changes: "Settings") -> "Settings":
+    return operator.heap.load("control.settings_merge", 1000).merge(
+        chosen, changes, operator.chips.channels, lambda some: _resolve(operator, some)
+    )
+
+
 def _resolve(operator: "Operator", chosen: "Settings") -> "tuple[Settings, bytearray]":
-    page = operator.heap.load("control.settings", _WORKING_BYTES)
-    values, image = page.resolve(chosen, operator.chips.channels)
-    operator.port.poll()
-    page.check_rate(values["rate"], operator.port.board, operator.chips.channels)
+    heap, channels = operator.heap, operator.chips.channels
+    values, image = heap.load("control.settings_chip", _WORKING_BYTES).resolve_chip(
+        chosen, channels
+    )
+    own = heap.load("control.settings_own", 1000)
+    own.complete(values, channels)
+    own.check_rate(values["rate"], operator.port.board, channels)
     return values, image
 
 

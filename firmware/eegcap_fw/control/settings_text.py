@@ -3,6 +3,8 @@
 import io
 import json
 
+from .settings_names import PER_CHANNEL
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -10,11 +12,6 @@ if TYPE_CHECKING:
 
 MAX_FILE_BYTES = 8192
 
-# Spelt out, since `settings` is too heavy to be in the heap beside this.
-LISTS = (
-    "input srb2 gain enabled bias_sense_p bias_sense_n lead_off_p lead_off_n lead_off_flip "
-    "names kinds gpio"
-)
 _FREE_TEXT = ("subject", "reference_site", "names")
 _WHOLE_NUMBERS = ("rate", "impedance", "file_megabytes", "lead_off_na")
 _QUOTES = ('""', "''", "\u201c\u201d", "\u2018\u2019", "\u201e\u201c")
@@ -146,7 +143,7 @@ def _parse_value(key: str, text: str) -> "Any":
         return None
     if text.startswith("{") and key not in _FREE_TEXT:
         return json.loads(text)
-    if key in LISTS.split():
+    if key in PER_CHANNEL.split() or key == "gpio":
         if text.startswith("[") and text.endswith("]"):
             text = text[1:-1]
         inside = _unquote(text)

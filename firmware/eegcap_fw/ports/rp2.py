@@ -3,6 +3,8 @@
 Even a hard interrupt can be late, since the radio's driver and flash writes mask it.
 """
 
+import sys
+
 import machine
 
 from micropython import const
@@ -29,6 +31,8 @@ class Rp2Port(MachinePort):
 
     def __init__(self, board: "Any") -> None:
         super().__init__(board)
+        # The runtime's boot script leaves this loaded, at 1.4 kB.
+        __import__("__main__").__dict__.pop("rp2", sys.modules.pop("rp2", None))
         if not board.CHIP_DRDY & 1:
             raise ValueError("only odd pins can count edges: move DRDY to one")
         pin = machine.Pin

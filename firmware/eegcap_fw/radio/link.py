@@ -49,7 +49,8 @@ class Link:
         self.sender = Sender(self.inbox, buffer, recorder, heap)
         self._writes = self.idle_seconds = 0
         self.asked_at: int | None = None
-        self.hidden = False
+        self.hidden = self.accepted = False
+        self.message = b""  # the command in hand
 
     def serve(self) -> None:
         """Look after the connection and its commands. Only for the main loop."""
@@ -58,7 +59,8 @@ class Link:
             self.heap.load("radio.connections").await_next_host(self)
         if inbox.command is not None:
             self.asked_at = self.port.ticks_us()
-            self.heap.load("radio.session", _COMMAND_BYTES + 4 * len(inbox.command)).answer(self)
+            self.heap.spend(_COMMAND_BYTES + 4 * len(inbox.command))
+            self.obey()
         elif self.asked_at is not None:
             if self.port.ticks_us() - self.asked_at & TICKS > _ATTENTIVE_US:
                 self.asked_at = None
@@ -68,6 +70,23 @@ class Link:
             sender.send()
             loads -= 1
         self.busy = self.asked_at is not None or bool(sender.ready or sender.fetch)
+
+    def obey(self) -> None:
+        """In three steps, so that no page is in the heap beside the next."""
+        command = None
+        try:
+            command = self.heap.load("radio.session").accept(self)
+            if not command:
+                return
+            function, owner = self.find(command.get("op"))
+            result = function(owner, command)
+            function = None
+            self.heap.load("radio.session").reply(self, command, result)
+        except Exception as error:
+            function = result = None
+            if isinstance(error, MemoryError):
+                self.heap.collect()
+            self.heap.load("radio.session").reply(self, command, error)
 
     def each_second(self) -> None:
         """Drops a stranger or a silent host, and retries advertising."""

@@ -17,53 +17,64 @@ _STRANGER_BYTES = const(200)  # JSON costs heap and time, and a stranger gets li
 _GREETING_BYTES = const(2000)
 
 
-def answer(link: "Link") -> None:
-    """Act on the command that waits, and queue the reply."""
+def accept(link: "Link") -> "Any":
+    """Take the command that waits. Returns it if it is to be obeyed, and else replies."""
     message: Any = link.inbox.command
     link.inbox.command = None
-    counter = int.from_bytes(message[8:12], "little") if len(message) >= 12 else 0
     if message and message == link.answered:
         if link.nonces:  # it is `hello`
             link.heap.load("radio.connections").restart_sender(link)
-        link.sender.reply(counter & 0xFF, link.answer)
-        return
-    accepted = False
-    try:
-        accepted = _is_signed(link, message, counter)
-        if accepted:
-            link.answered = link.answer = b""
-        command = json.loads(str(memoryview(message)[protocol.COMMAND_HEADER_BYTES :], "utf-8"))
-        link.port.poll()
-        if not isinstance(command, dict):
-            raise ValueError("a command is a JSON object")
-        if accepted:
-            command["counter"] = counter
-            obey, owner = link.find(command.get("op"))
-            reply = obey(owner, command) or {}
-        else:
-            reply = link.heap.load("radio.greeting", _GREETING_BYTES).greet(link, command)
-            accepted = True
-            if "proof" in reply:
-                obey, owner = link.find("config")
-                reply.update(obey(owner, {}))
-        link.port.poll()
-        link.heap.spend(256 + 256 * len(reply))
-        reply = encode(reply)
-        link.heap.room -= 2 * len(reply)
-        if len(reply) > protocol.MAX_REPLY_BYTES:
-            raise Refused("the reply is too long: ask for less")
-    except Refused as error:
-        reply = _refusal((error.args + ("refused",))[1], str(error))
-    except MemoryError:
-        command = reply = obey = None
-        link.heap.collect()
-        reply = _refusal("refused", "the cap ran out of memory: ask for less, or restart it")
-    except (ValueError, TypeError, OverflowError, RuntimeError) as error:
-        reply = _refusal("malformed", str(error) or "not UTF-8 JSON")
-    if accepted:
-        link.answered, link.answer, link.counter = message, reply, counter
+        link.sender.reply(message[8], link.answer)
+        return None
+    link.message, link.accepted = message, False
+    counter = _counter(message)
+    if _is_signed(link, message, counter):
+        link.answered = link.answer = b""
+        link.accepted = True
+    command = json.loads(str(memoryview(message)[protocol.COMMAND_HEADER_BYTES :], "utf-8"))
     link.port.poll()
-    link.sender.reply(counter & 0xFF, reply)
+    if not isinstance(command, dict):
+        raise ValueError("a command is a JSON object")
+    if link.accepted:
+        command.pop("proof", None)
+        command["counter"] = counter
+        return command
+    command = link.heap.load("radio.greeting", _GREETING_BYTES).greet(link, command)
+    link.accepted = True
+    if "proof" not in command:
+        return reply(link, None, command)
+    command["op"] = "config"  # whose reply is that to `auth`
+    return command
+
+
+def reply(link: "Link", command: "Any", result: "Any") -> None:
+    """`result` is a document, None or an exception. Those that no command can cause are raised."""
+    if isinstance(result, Refused):
+        text = _refusal((result.args + ("refused",))[1], str(result))
+    elif isinstance(result, MemoryError):
+        text = _refusal("refused", "the cap ran out of memory: ask for less, or restart it")
+    elif isinstance(result, (ValueError, TypeError, OverflowError, RuntimeError)):
+        text = _refusal("malformed", str(result) or "not UTF-8 JSON")
+    elif isinstance(result, Exception):
+        raise result
+    else:
+        result = result or {}
+        if command and "proof" in command:
+            result["proof"] = command["proof"]
+        link.heap.spend(256 + 256 * len(result))
+        text = encode(result)
+        link.heap.room -= 2 * len(text)
+        if len(text) > protocol.MAX_REPLY_BYTES:
+            text = _refusal("refused", "the reply is too long: ask for less")
+    message, link.message = link.message, b""
+    if link.accepted:
+        link.answered, link.answer, link.counter = message, text, _counter(message)
+    link.port.poll()
+    link.sender.reply(_counter(message) & 0xFF, text)
+
+
+def _counter(message: bytes) -> int:
+    return int.from_bytes(message[8:12], "little") if len(message) >= 12 else 0
 
 
 def _refusal(code: str, text: str) -> bytes:

@@ -14,7 +14,10 @@ from eegcap import boards
 from eegcap.deploy.short_names import declared_names, shorten
 
 _FIRMWARE = "eegcap_fw"
-_ALL_CONSTANTS = (f"{_FIRMWARE}.log_format", f"{_FIRMWARE}.protocol", f"{_FIRMWARE}.sd_card.faults")
+_ALL_CONSTANTS = [
+    f"{_FIRMWARE}.{module}"
+    for module in ("log_format", "protocol", "sd_card.faults", "control.settings_names")
+]
 
 Constants = dict[str, dict[str, ast.expr]]  # by module, then by name
 
