@@ -26,7 +26,7 @@ _PAGES = (
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
 _LONGEST_BLOCK = const(4096)
 _SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 SPS
-_ROOMY_BYTES = const(56_000)
+_ROOMY_BYTES = const(60_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
 _PAGING_BYTES = const(14_000)  # the heaviest command, with its pages
 _ALL_PAGES_BYTES = const(46_000)
@@ -40,7 +40,6 @@ def assemble(board: "Any") -> "Cap":
     port = _open_port(board)
     cap, operator = _build_floors(port)
     heap = operator.heap
-    _keep_loaded(heap)
     parts = (port, heap, cap, operator, operator.card, operator.recorder, operator.chips)
     _forget_constructors(*parts, operator.battery, operator.card.buffer, operator.recorder.writer)
     heap.load("capture.chip_finding").find(operator.chips, 500)
@@ -124,10 +123,13 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     from .timebase import Uptime
 
     uptime, heap = Uptime(), Heap(port)
+    _keep_loaded(heap)
+    _collect_after(-1)
+    _weigh_pages(heap, port)
+    _collect_after(2048)
     uptime.ticks = port.ticks_us()
     buffer = LogBuffer(_LEAST_LOG_BYTES * (2 if port.polled else 1))
-    port.collect()
-    longest = _LONGEST_BLOCK if port.free_heap() > _ROOMY_BYTES else _SHORTEST_LIMIT
+    longest = _LONGEST_BLOCK if heap.free_bytes > _ROOMY_BYTES else _SHORTEST_LIMIT
     recorder = Recorder(port, BlockWriter(port, update_crc, buffer, uptime, longest), uptime, heap)
     heap.await_frame = recorder.await_frame
     card = Card(port, heap, buffer, recorder)
@@ -136,6 +138,15 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     cap = Cap(operator)
     card.wait, card.copy_sector = cap._burst, copy_sector
     return cap, operator
+
+
+def _weigh_pages(heap: "Heap", port: "Port") -> None:
+    """This also stores their names for good, before the buffers, so that nothing grows later."""
+    for page in _PAGES.split():
+        heap.collect()
+        port.load("eegcap_fw." + page)
+        heap.page_bytes["eegcap_fw." + page] = heap.free_bytes - port.free_heap()
+    heap.collect()
 
 
 def _add_link(operator: "Operator") -> None:
@@ -161,12 +172,8 @@ def _add_link(operator: "Operator") -> None:
 
 
 def _share_out_heap(operator: "Operator") -> None:
-    """Weigh each page, keep them all if there is room, and give what is left to the log."""
+    """Keep all pages if there is room, and give what is left to the log."""
     heap, port, buffer = operator.heap, operator.port, operator.card.buffer
-    for page in _PAGES.split():  # which also stores their names for good, so nothing grows later
-        heap.collect()
-        port.load("eegcap_fw." + page)
-        heap.page_bytes["eegcap_fw." + page] = heap.free_bytes - port.free_heap()
     heap.collect()
     heap.needed_bytes = _PAGING_BYTES
     if port.KEEPS_PAGES and heap.free_bytes > _ALL_PAGES_BYTES + _WORKING_BYTES:
