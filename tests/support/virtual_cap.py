@@ -47,9 +47,12 @@ def events(recording, kind):
 def run_with_prelude(folder, prelude, **setup):
     """Run `prelude` in the board's interpreter just before main.py, with the models as `world`."""
     config = running.prepare_run(sim.Setup(card=folder / "card.img", **setup), folder)
-    for path, source in shrunk_sources(short_names=False).items():
-        if (folder / "flash" / "lib" / path).exists():
-            (folder / "flash" / "lib" / path).write_text(source, encoding="utf-8")
+    plain = shrunk_sources(None)
+    for file in (folder / "flash" / "lib").glob("*/**/*.py"):
+        if (path := file.relative_to(folder / "flash" / "lib").as_posix()) in plain:
+            file.write_text(plain[path], encoding="utf-8")
+        else:
+            file.unlink()
     main = folder / "flash" / "main.py"
     find_world = "import sys\nworld = sys.modules['device.runtime']._world\n"
     main.write_text(f"{find_world}{textwrap.dedent(prelude)}\n{main.read_text()}")

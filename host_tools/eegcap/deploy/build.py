@@ -44,7 +44,7 @@ def board_sources(port: str) -> dict[str, str]:
     """The modules that a port can load, shrunk, by their path on the board."""
     return {
         f"lib/{path}": source
-        for path, source in shrunk_sources().items()
+        for path, source in shrunk_sources(port).items()
         if port != "nordic" or "@micropython.viper" not in source
     }
 

@@ -22,26 +22,38 @@ _REACHED_FROM_OUTSIDE = (
     "Packer pack update_crc "  # the kernels, whose time is counted
 )
 # Users call their functions with keywords.
-_PUBLIC_MODULES = ("eegcap_fw", "eegcap_fw.control.repl", "eegcap_fw.sd_card")
+_PUBLIC_MODULES = ("eegcap_fw", "eegcap_fw.control.repl")
 
 
-def declared_names(tree: ast.Module) -> set[str]:
-    """What a file gives its module and its classes. Call it while the annotations are there."""
-    names = set()
-    for owner in _owners(tree):
-        for statement in owner.body:
-            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-                names.add(statement.name)
-            else:
-                names.update(_stored(ast.walk(statement)))
-    for node in ast.walk(tree):
-        match node:
-            case ast.Attribute(ast.Name("self"), name, ast.Store()):
-                names.add(name)
-    return names
+def declared_names(trees: dict[str, ast.Module]) -> dict[str, set[str]]:
+    """What each file and its base classes' files declare. Call it while the types are there."""
+    declared = {}
+    for module, tree in trees.items():
+        declared[module] = {name for owner in _owners(tree) for name in _members(owner)}
+        for node in ast.walk(tree):
+            match node:
+                case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                    declared[module].add(name)
+    classes = {node: module for module in trees for node in _owners(trees[module])[1:]}
+    homes = {node.name: module for node, module in classes.items()}  # type: ignore[union-attr]
+    for _ in range(2):  # a base may have a base
+        for node, module in classes.items():
+            for base in node.bases:  # type: ignore[union-attr]
+                declared[module] |= declared[homes.get(ast.unparse(base), module)]
+    return declared
 
 
-def shorten(trees: dict[str, ast.Module], declared: dict[str, set[str]]) -> None:
+def _members(owner: ast.Module | ast.ClassDef) -> Iterator[str]:
+    for statement in owner.body:
+        if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+            yield statement.name
+        else:
+            yield from _stored(ast.walk(statement))
+
+
+def shorten(
+    trees: dict[str, ast.Module], declared: dict[str, set[str]], members: dict[str, list[str]]
+) -> None:
     """Change the modules in place. The driver's and the ports' public names stay."""
     nodes = {module: list(ast.walk(tree)) for module, tree in trees.items()}
     everywhere = [node for each in nodes.values() for node in each]
@@ -54,17 +66,22 @@ def shorten(trees: dict[str, ast.Module], declared: dict[str, set[str]]) -> None
     kept |= {node.value for node in everywhere if isinstance(node, ast.Constant)}  # type: ignore[misc]
     kept |= {node.name or "" for node in everywhere if isinstance(node, ast.ExceptHandler)}
     for module, tree in trees.items():
+        parts = members.get(module, [module])
         in_driver = module.startswith("ads1299")
         _shorten_locals(tree, keywords, public=in_driver or module in _PUBLIC_MODULES)
         kept.update(module.split("."))
         kept.update(node.arg for node in nodes[module] if isinstance(node, ast.arg))
-        if in_driver or ".ports" in module:  # they call the runtime, with names that we can't know
+        if in_driver or any(".ports" in part for part in parts):  # they call the runtime
             kept.update(name for name in _names(nodes[module]) if not name.startswith("_"))
     neighbours = defaultdict(set)
-    for names in _namespaces(nodes, declared):
+    module_globals = [
+        {*_members(tree), *(n.asname or n.name for n in nodes[module] if isinstance(n, ast.alias))}
+        for module, tree in trees.items()
+    ]
+    for names in (*declared.values(), *module_globals):
         for name in names:
             neighbours[name] |= names
-    renamed = set().union(*declared.values()) - kept
+    renamed = set().union(*declared.values(), *map(_members, trees.values())) - kept
     short: dict[str, str] = {}
     for name in sorted(name for name in renamed if not name.startswith("__")):
         taken = {short.get(other) for other in neighbours[name]}
@@ -73,20 +90,6 @@ def shorten(trees: dict[str, ast.Module], declared: dict[str, set[str]]) -> None
         _rename(node, short, ("id", "attr", "name", "asname"))
         if isinstance(node, ast.Global):
             node.names = [short.get(name, name) for name in node.names]
-
-
-def _namespaces(
-    nodes: dict[str, list[ast.AST]], declared: dict[str, set[str]]
-) -> Iterator[set[str]]:
-    """For each file, the names that may meet: its own, its imports and its base classes' files'."""
-    homes = {
-        n.name: module for module in nodes for n in nodes[module] if isinstance(n, ast.ClassDef)
-    }
-    for module, each in nodes.items():
-        names = declared[module] | {n.asname or n.name for n in each if isinstance(n, ast.alias)}
-        for base in (base for n in each if isinstance(n, ast.ClassDef) for base in n.bases):
-            names |= declared[homes.get(ast.unparse(base), module)]
-        yield names
 
 
 def _owners(tree: ast.Module) -> list[ast.Module | ast.ClassDef]:
@@ -107,7 +110,7 @@ def _short_names(letters: str) -> Iterator[str]:
 
 
 def _shorten_locals(tree: ast.Module, keywords: set[str], public: bool) -> None:
-    for function in (node for owner in _owners(tree) for node in owner.body):
+    for owner, function in ((each, node) for each in _owners(tree) for node in each.body):
         if not isinstance(function, ast.FunctionDef):
             continue
         nodes = [node for part in function.body for node in ast.walk(part)]
@@ -119,7 +122,9 @@ def _shorten_locals(tree: ast.Module, keywords: set[str], public: bool) -> None:
         kept |= {name for n in nodes if isinstance(n, ast.Global) for name in n.names}
         kept |= {n.asname or n.name for n in nodes if isinstance(n, ast.alias)}
         kept |= {n.name for n in nodes if isinstance(n, ast.ExceptHandler | ast.FunctionDef)}
-        if public and (function.name.startswith("__") or not function.name.startswith("_")):
+        if (public or getattr(owner, "name", "") == "SDCard") and (
+            function.name.startswith("__") or not function.name.startswith("_")
+        ):
             kept |= set(arguments)
         names = dict.fromkeys(name for name in arguments + _stored(nodes) if name not in kept)
         short = dict(zip(names, _short_names(string.ascii_uppercase), strict=False))

@@ -1,8 +1,8 @@
 """The firmware's source with less in it for a board's heap to hold, and each line in its place.
 
 A board keeps every name that it has ever loaded, and looks up another module's constant each time.
-So types and docstrings go, constants are written out, and internal names are shortened. Modules
-and line numbers stay, so a traceback points into the plain source.
+So types and docstrings go, constants are written out, modules are bundled, and internal names are
+shortened. A traceback still gives the file and the line of the plain source.
 """
 
 import ast
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eegcap import boards
+from eegcap.deploy.bundles import bundle, label_functions
 from eegcap.deploy.short_names import declared_names, shorten
 
 _FIRMWARE = "eegcap_fw"
@@ -23,29 +24,31 @@ Constants = dict[str, dict[str, ast.expr]]  # by module, then by name
 
 
 @functools.cache
-def shrunk_sources(short_names: bool = True) -> dict[str, str]:
-    """The driver's and the firmware's modules, by their path below the board's lib folder."""
-    paths = {
-        _module_name(path.relative_to(package.parent)): path.relative_to(package.parent)
-        for package in (boards.DRIVER_PACKAGE, boards.FIRMWARE_PACKAGE)
-        for path in sorted(package.rglob("*.py"))
-    }
-    roots = {_FIRMWARE: boards.FIRMWARE_PACKAGE.parent, "ads1299": boards.DRIVER_PACKAGE.parent}
-    trees = {
-        name: ast.parse((roots[path.parts[0]] / path).read_bytes(), str(path))
-        for name, path in paths.items()
-    }
-    declared = {name: declared_names(tree) for name, tree in trees.items()}
+def shrunk_sources(port: str | None) -> dict[str, str]:
+    """The driver's and the firmware's modules, by their path below the board's lib folder.
+
+    With no port, each module and each name stays as it is.
+    """
+    paths, trees = {}, {}
+    for package in (boards.DRIVER_PACKAGE, boards.FIRMWARE_PACKAGE):
+        for file in sorted(package.rglob("*.py")):
+            path = file.relative_to(package.parent)
+            name = _module_name(path)
+            paths[name], trees[name] = path, ast.parse(file.read_bytes(), str(path))
+    declared = declared_names(trees)
     for tree in trees.values():
         _Untyped().visit(tree)
     firmware = {name: tree for name, tree in trees.items() if name.startswith(_FIRMWARE)}
     constants = {name: _take_constants(name, tree) for name, tree in firmware.items()}
     for name, tree in firmware.items():
         _Inliner(name, ".".join(paths[name].parts[:-1]), constants).visit(tree)
-    if short_names:
-        shorten(
-            trees, {name: names - set(constants.get(name, ())) for name, names in declared.items()}
-        )
+        declared[name] = declared[name] - set(constants[name])
+    if port:
+        members = bundle(trees, port)
+        shorten(trees, declared, members)
+        for name in members:
+            label_functions(trees[name])
+            paths[name] = Path(*name.split(".")).with_suffix(".py")
     return {paths[name].as_posix(): _on_its_lines(tree) for name, tree in trees.items()}
 
 
@@ -124,6 +127,7 @@ class _Inliner(_Pruner):
                 self._names[local] = self._constants[source][alias.name]
             if local in self._names or module in (*_ALL_CONSTANTS, "micropython.const"):
                 node.names.remove(alias)
+        node.module, node.level = source, 0
         return node if node.names else None
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
@@ -150,6 +154,8 @@ def _on_its_lines(tree: ast.Module) -> str:
     for number, line in enumerate(text, 1):
         waiting += [line] if line else []
         if number in wanted:
+            if wanted[number] == len(lines) and line.lstrip().startswith("del "):
+                lines[-1] += ";" + waiting.pop().lstrip()  # as `label_functions` adds it
             lines += [""] * (wanted[number] - len(lines) - len(waiting)) + waiting
             waiting = []
     return "\n".join(lines) + "\n"

@@ -43,7 +43,11 @@ def charge_kernels(cpu: "Cpu", counts: "dict[str, int]", polled: bool) -> None:
 
 
 def _module(name: str) -> "Any":
-    __import__("eegcap_fw." + name)
+    try:
+        __import__("eegcap_fw.kernels")  # as `deploy` bundles them
+        name = "kernels"
+    except ImportError:
+        __import__("eegcap_fw." + name)
     return sys.modules["eegcap_fw." + name]
 
 
