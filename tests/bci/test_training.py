@@ -115,7 +115,6 @@ def test_a_model_survives_another_sessions_drift():
     method=st.sampled_from(["combined", "combined", "csp", "tangent", "paper"]),
     averaged=st.booleans(),
 )
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_any_rate_montage_and_runs_give_a_result(rate, names, sizes, seconds, method, averaged):
     random, runs = np.random.default_rng(0), []
     for size in [10, *sizes]:

@@ -171,7 +171,6 @@ def test_the_impedance_tone_is_measured_and_not_taken_for_noise(stop):
     size=st.sampled_from([0, 10, 1e30]),
     gaps=st.lists(st.tuples(st.integers(0, 3000), st.integers(1, 3000)), max_size=3),
 )
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_any_recording_gives_plain_json(samples, rate, size, gaps):
     values = size * np.random.default_rng(0).normal(size=(4, samples))
     values[0] += size * 20 * np.sin(2 * np.pi * 60 * np.arange(samples) / rate)

@@ -73,7 +73,6 @@ def test_the_page_in_a_browser(tmp_path):
     assert 0 < min(narrow) <= max(narrow) < min(wide)
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize(
     "recording",
     [

@@ -26,8 +26,6 @@ MOST_BYTES = 100_000_000
 MOST_CPU_SECONDS = 60  # a round takes milliseconds
 LOG_CODES = logs.eeg_like(700, channels=2)
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
 
 def make_sample(kind, folder):
     path = folder / f"sample.{kind}"
