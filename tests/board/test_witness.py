@@ -118,5 +118,7 @@ def test_the_command_takes_a_users_uf2_and_reports_its_figures(run_eegcap, tmp_p
     recording = eegcap.read(tmp_path / "c.img")
     assert (recording.samples, list(recording.gaps)) == (250, [])
 
+    starved = run_eegcap("sim", "run", *options, "--heap=30000", "--fault=card-out@1", fails=True)
+    assert "MemoryError" in starved.stderr and "larger --heap" in starved.stderr
     refused = run_eegcap("sim", "run", *options, "--fault=exception@1", fails=True)
     assert ".elf" in refused.stderr

@@ -19,6 +19,7 @@ DURATIONS = {
     "chip-halt": (0.02, 3),
     "battery-low": (0.5, 3),
     "exception": (0, 0),
+    "capture-exception": (0, 0),
 }
 
 

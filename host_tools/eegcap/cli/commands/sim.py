@@ -61,7 +61,8 @@ def run(setup: "Setup", as_json: JsonOption = False) -> None:
         if figures:
             print(_sentence(figures))
         print(printable(f"See what the card holds: eegcap info {shlex.quote(str(setup.card))}"))
-    if result.boots[-1]["ended"] == "crash" and not setup.faults:
+    injected = any("exception" in getattr(each, "kind", "") for each in setup.faults)
+    if result.boots[-1]["ended"] == "crash" and not injected:
         remedy = "try a larger --heap" if setup.heap else "please report what it printed"
         raise EegcapError(f"the firmware gave up: {remedy}")
 

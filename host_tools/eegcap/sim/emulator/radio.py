@@ -22,7 +22,6 @@ _UUID = "uuid"
 
 class RadioBridge:
     def __init__(self, processor: Processor, radio: Any, crash: Callable[[str], None]) -> None:
-        self.leaked_bytes = 0
         self._processor = processor
         self._radio = radio
         self._clock = radio.world.clock
@@ -49,7 +48,7 @@ class RadioBridge:
         """A soft reset switches Bluetooth off, and empties the heap."""
         self._ble.active(False)
         self._queued.clear()
-        self._leaked = self.leaked_bytes = 0
+        self._leaked = 0
 
     def _wake(self) -> None:
         if self._scheduled:
@@ -115,9 +114,8 @@ class RadioBridge:
         waiting = {id(each) for each in self._radio.stack.heap_queue}
         sent = {id(each) for each in self._radio.outgoing}
         while self._queued and id(self._queued[0]) not in waiting:
-            if id(record := self._queued.popleft()) not in sent:
+            if id(self._queued.popleft()) not in sent:
                 self._leaked += 1
-                self.leaked_bytes += len(record[2])
         self._answer((self._leaked + len(self._queued)) << 8)
 
     def _run_handler(self, event: int, data: tuple[Any, ...]) -> int:

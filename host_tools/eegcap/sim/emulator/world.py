@@ -158,7 +158,6 @@ class EmulatedWorld(World):
             "worst_stack_bytes": processor.worst_stack,
             "peak_stack_ns": processor.peak_stack_ns,
             "cpu_load": load,
-            "leaked_bytes": self.bridge.leaked_bytes,
         }
 
     def close(self, how: str) -> None:
