@@ -12,7 +12,7 @@ import pytest
 import serial
 
 import eegcap
-from eegcap import EegcapError, boards, cards, sim, usb
+from eegcap import EegcapError, cards, sim, usb
 from eegcap.link import blocking
 from support.caps import assert_same_codes, generated_eeg, virtual_time
 
@@ -89,12 +89,20 @@ async def test_ctrl_c_inside_a_card_write_loses_nothing(tmp_path, board):
 
 def test_mount_runs_edited_firmware_without_copying(served, mpremote, tmp_path):
     cap = served()
-    edited = tmp_path / "edited"
-    shutil.copytree(boards.FIRMWARE_PACKAGE, edited / "eegcap_fw")
-    with (edited / "eegcap_fw" / "__init__.py").open("a") as file:
-        file.write('VERSION = "edited"\n')
-    make_cap = ("mount", edited, "run", boards.REPL_FILE)
-    assert mpremote(cap, *make_cap, "eval", "cap.status()['firmware']").endswith("\nedited\n")
+    for folder in ("firmware", "lib"):
+        shutil.copytree(ROOT / folder, tmp_path / "clone" / folder)
+    main = tmp_path / "clone/firmware/main.py"
+    main.write_text(main.read_text().replace("cap.run()", ""))  # since nobody here types Ctrl-C
+    rounds = []
+    for number in (1, 2):  # the edits go through the mount too, so that it stays up
+        for path, line in (
+            ("firmware/eegcap_fw/__init__.py", f"VERSION = 'edited {number}'"),
+            ("lib/ads1299/chip.py", f"print('driver {number}')"),
+        ):
+            rounds += ["exec", f"with open({path!r}, 'a') as file: print({line!r}, file=file)"]
+        rounds += ["exec", "from firmware.main import cap", "eval", "cap.status()['firmware']"]
+    printed = mpremote(cap, "mount", tmp_path / "clone", *rounds).splitlines()
+    assert list(dict.fromkeys(printed[1:])) == ["driver 1", "edited 1", "driver 2", "edited 2"]
     assert "edited" not in (cap.flash / "lib/eegcap_fw/__init__.py").read_text()
 
 

@@ -43,6 +43,14 @@ def _setup(
             "ctrl-c. Repeatable.",
         ),
     ] = None,
+    defect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND[=CHANNELS]",
+            help="For `check` to find: drdy-open, miso-low, miso-high, low-supply, reference-off, "
+            "bias-off, no-card, dead=N, noisy=N, electrode-off=N or electrode-dry=N. Repeatable.",
+        ),
+    ] = None,
     setting: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A setting of the cap. Repeatable."),
@@ -72,11 +80,13 @@ def _setup(
 ) -> "Setup":
     from eegcap.link import parse_settings
     from eegcap.sim import Fault, Setup
+    from eegcap.sim.defects import NO_CARD, chip_options
 
     faults = [Fault.parse(each) for each in fault or ()]
     recording = open_source(source, reading) if source else None
     if recording and len(recording.channels) > (most := channels or 16):
         note(f"warning: only the first {most} of the input's channels are recorded")
+    wide = recording and len(recording.channels) > 8
     return Setup(
         card=card,
         input=recording,
@@ -84,6 +94,8 @@ def _setup(
         rate=rate,
         board=board,
         faults=faults,
+        chip=chip_options(defect or (), channels or (16 if wide else 8)),
+        no_card=NO_CARD in (defect or ()),
         settings=parse_settings(setting) if setting else {},
         channels=channels,
         clock_error=clock_error,

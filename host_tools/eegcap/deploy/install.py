@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +15,7 @@ from eegcap.deploy.chips import has_mcu, runs_circuitpython
 from eegcap.deploy.flash import DriveFlash, Flash, ReplFlash
 from eegcap.deploy.identity import check_name, install_identity
 from eegcap.deploy.image import flash_image, wait_for
+from eegcap.deploy.keeping import keep_users_files, set_aside
 from eegcap.deploy.runtime import Runtime, ask_runtime, check_runtime, read_runtime
 from eegcap.deploy.settings_toml import install_settings
 from eegcap.errors import EegcapError
@@ -98,9 +98,9 @@ def deploy(
         name = install_identity(target.flash, runtime.unique_id, name, new_key, note)
         if runs_circuitpython(constants):
             install_settings(target.flash)
-            _set_aside(target.flash, (*_RUN_BEFORE_MAIN, "repl.py"), note)
-        _set_aside(target.flash, (MAIN,), note)
-        copied = _copy(target.flash, files, progress)
+            for path in filter(target.flash.digests, _RUN_BEFORE_MAIN):
+                set_aside(target.flash, path, note)
+        copied = _copy(target.flash, files, progress, note)
         if target.repl:
             _start(target.repl)
         elif hasattr(os, "sync"):
@@ -166,26 +166,14 @@ def _circuitpy(board: SimpleNamespace, drive: Path | None, unique_id: bytes = b"
     return found[0]
 
 
-def _set_aside(flash: Flash, paths: tuple[str, ...], note: Note) -> None:
-    """Keep a program of the user's that ours replaces, or that would run instead of ours."""
-    for path in paths:
-        if flash.digests(path) and (
-            path in _RUN_BEFORE_MAIN or b"eegcap_fw" not in flash.read(path)
-        ):
-            names = (f"{path}.old{number or ''}" for number in count())
-            spare = next(each for each in names if not flash.digests(each))
-            flash.rename(path, spare)
-            note(f"The board's own {path} is now {spare}.")
-
-
-def _copy(flash: Flash, files: dict[str, bytes], progress: Progress) -> int:
+def _copy(flash: Flash, files: dict[str, bytes], progress: Progress, note: Note) -> int:
     wanted = {path: hashlib.sha256(content).digest() for path, content in files.items()}
     places = [*PACKAGES, *(path for path in files if not path.startswith(tuple(PACKAGES)))]
 
     def installed() -> dict[str, bytes]:
         return {path: digest for place in places for path, digest in flash.digests(place).items()}
 
-    present = installed()
+    present = keep_users_files(flash, installed(), wanted, note)
     if present == wanted:
         return 0
     # main.py goes first and comes back last, so that half of an update never runs.

@@ -41,7 +41,7 @@ def run(setup: "Setup", as_json: JsonOption = False) -> None:
     """Record to a card image, on virtual time. It takes the whole input, or else 60 s."""
     from eegcap import sim
 
-    if (board := load_board(setup.board)).CARD_BUS is None:
+    if (board := load_board(setup.board)).CARD_BUS is None or setup.no_card:
         raise EegcapError(f"the {board.TITLE} has no card: use `sim serve` and `eegcap record`")
     if not setup.card:
         raise EegcapError("the recording needs a place: pass --card card.img")
