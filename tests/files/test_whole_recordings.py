@@ -261,3 +261,12 @@ def test_what_is_not_one_session_is_not_joined():
     ]:
         with pytest.raises(EegcapError, match=cause):
             eegcap.join([one, replace(one, **changes)])
+
+
+def test_info_tells_a_failed_handler_from_a_late_processor(tmp_path):
+    faults = ["cpu-stall@0.5+0.1", "capture-exception@1.5"]
+    sim.run(sim.Setup(card=tmp_path / "card.img", input=generated_eeg(4), faults=faults))
+    text = run("info", tmp_path / "card.img").stdout
+    causes = re.findall(r"from sample [\d,]+ \((.*)\)", text)
+    assert causes == [fmt.GAP_CAUSES[fmt.GAP_LATE], fmt.GAP_CAUSES[fmt.GAP_HANDLER]]
+    assert re.search(r" s: The DRDY handler .*MemoryError.*\.\n", text)
