@@ -2,7 +2,7 @@
 
 Two cores can't run 100 virtual caps. So one feeds every relay, and each relay has its own key,
 topics, connection and guest. They all send at the same moment, which is the worst case for delay.
-Every guest puts the log together and checks its CRCs. Every tenth also decodes the samples.
+Every guest puts the log together and checks its CRCs. One in 25 also decodes the samples.
 
     python tests/benchmarks/broker.py [CAPS [SECONDS]]
 """
@@ -33,7 +33,8 @@ from support.caps import generated_eeg
 
 EEG = generated_eeg(seconds=600)
 SETTLE_SECONDS = 5
-DECODING_EVERY = 10
+DECODING_EVERY = 25
+JOIN_SECONDS = 180
 
 
 def key_of(number):
@@ -120,8 +121,7 @@ async def guests(pipe, url, count):
         blocks.whole = 0
         await told(pipe)
         pipe.send((np.concatenate(reader.delays), reader.wrong + blocks.broken, blocks.whole))
-        await told(pipe)
-        os._exit(0)  # a hundred farewells would only take time
+        await told(pipe)  # until it is killed: a hundred farewells would only take time
 
 
 def run(work, *arguments):
@@ -156,6 +156,10 @@ async def measure(broker, url, count, seconds):
             await stack.enter_async_context(publish(cap._hub, key_of(number), own, print))
         process, to_guests = spawn(guests, url, count)
         pids["guests"], idle["guests"] = process.pid, await told(to_guests)
+        stack.callback(process.kill)
+        if not await asyncio.to_thread(to_guests.poll, JOIN_SECONDS):
+            print(f"The guests didn't all join, at a load average of {os.getloadavg()[0]:.0f}.")
+            return ["joining"]
         await told(to_guests)
         await asyncio.sleep(SETTLE_SECONDS)
 
@@ -168,7 +172,6 @@ async def measure(broker, url, count, seconds):
         traffic = len(sent) / count / seconds, sum(sent) / count / seconds
         to_guests.send("end")
         delays, wrong, whole = await told(to_guests)
-        to_guests.send("leave")
 
         table = Table()
         table.heading(f"{count} caps for {seconds} s: delay in ms", "median", "95%", "99%")
