@@ -104,6 +104,7 @@ def test_lsl_and_mqtt_reach_another_computer(tmp_path, monkeypatch):
             json.loads(lab.start(sys.executable, "-c", LAB_PROGRAM).stdout.readline())
         )
         cued = place_in(EEG.codes(), np.rint(values.T / EEG.channels[0].scale)) + 249
+        wait_for(lambda: far.exists() and far.stat().st_size)
         broker.stop()
         broker.start()
         marking = lab.start(sys.executable, "-c", MARK_PROGRAM, broker.url)
