@@ -81,35 +81,36 @@ class Cap:
     def _loop(self) -> None:
         """Its frame is made only once, so it can afford locals, which are quick to reach."""
         operator, port, recorder, uptime = self._operator, self._port, self._recorder, self._uptime
-        heap, card, link = operator.heap, operator.card, operator.link
-        buffer, write_blocks = card.buffer, card.write_blocks
-        ticks_us, sleep_ms, burst = port.ticks_us, port.sleep_ms, self._burst
-        if link:
+        heap, card = operator.heap, operator.card
+        link: Any = operator.link
+        buffer, ticks_us, sleep_ms = card.buffer, port.ticks_us, port.sleep_ms
+        on_air = link is not None  # an object's truth takes two look-ups that fail
+        if on_air:
             inbox, sender = link.inbox, link.sender
         second_at = uptime.ticks
         while not port.interrupted:
             if ticks_us() - uptime.ticks & TICKS >= self._rest_us - 1000:
-                burst()
+                self._burst()
             if card.next != buffer.sector:
-                write_blocks()
+                card.write_blocks()
             if recorder.id and (
                 uptime.ticks - recorder.good_ticks + SILENCE_US & TICKS > 2 * SILENCE_US
                 or not recorder.converting
             ):
                 operator.watch_chips()
-            if link and (link.busy or sender.ready or inbox.command is not None or inbox.hung_up):
+            if on_air and (link.busy or sender.ready or inbox.command is not None or inbox.hung_up):
                 link.serve()
             if uptime.ticks - second_at & TICKS >= 1_000_000:
                 second_at = uptime.ticks - (uptime.ticks - second_at & TICKS) % 1_000_000
                 operator.each_second()
-                if link:
+                if on_air:
                     link.each_second()
                 if not operator.seconds % 60:
                     self._errors = 0
             if heap.room < 0:
                 heap.collect()
             rest_ms = (self._rest_us - (ticks_us() - uptime.ticks & TICKS)) // 1000
-            if link and link.busy and rest_ms > _NAP_MS:
+            if on_air and link.busy and rest_ms > _NAP_MS:
                 rest_ms = _NAP_MS
             sleep_ms(rest_ms if rest_ms > 0 else 0)
 

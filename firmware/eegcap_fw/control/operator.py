@@ -119,13 +119,9 @@ class Operator:
                 self.heap.load("control.recording").stop(self, "the battery is empty")
         elif self.chips.fault and not self.seconds & 1:
             self.heap.load("control.watching").look_for_chips(self)
-        card = self.card
-        if (
-            self.port.card_bus
-            and (card.fault or not card.volume)
-            and card.upkeep().should_mount(card)
-        ):
-            self.heap.load("card.mounting").mount(card)
+        if (self.card.fault or self.card.volume is None) and self.port.card_bus:
+            if self.card.upkeep().should_mount(self.card):
+                self.heap.load("card.mounting").mount(self.card)
         self.choose_pattern()
 
     def _restate(self) -> None:

@@ -18,9 +18,7 @@ def complete(values: "Settings", channels: int) -> None:
     names = values["names"]
     if names is None:
         names = _MONTAGE.split()[:channels]
-    if isinstance(
-        names, (str, list, tuple)
-    ):  # the rest may be anywhere, so no site names them
+    if isinstance(names, (str, list, tuple)):  # the rest may be anywhere, so no site names them
         names = [names] if isinstance(names, str) else list(names)
         names += ["CH%d" % (at + 1) for at in range(len(names), channels)]
     values["names"] = names

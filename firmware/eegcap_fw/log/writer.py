@@ -110,13 +110,14 @@ class BlockWriter:
 
     def add_event(self, sample: "int | None", document: bytes, tail: bytes = b"") -> None:
         """Log a JSON object, which may come in two parts, at `sample` or at the next one."""
-        at = self.reserve(_EVENT_HEAD + len(document) + len(tail))
+        at = self.reserve(len(document) + len(tail) + _EVENT_HEAD)
         self.block[at] = fmt.TAG_EVENT
         if sample is None:
             self.first.store(self.block, at + 1, self.span)
         else:
             self._copy(sample.to_bytes(6, "little"), at + 1)
-        pack_into("<H", self.block, at + 7, len(document) + len(tail))
+        sample = len(document) + len(tail)  # one more name would put this call's frame on the heap
+        pack_into("<H", self.block, at + 7, sample)
         at = self._copy(document, at + _EVENT_HEAD)
         self._position = self._copy(tail, at)
 

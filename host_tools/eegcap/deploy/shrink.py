@@ -12,6 +12,7 @@ from pathlib import Path
 
 from eegcap import boards
 from eegcap.deploy.bundles import bundle, label_functions
+from eegcap.deploy.direct_calls import call_directly
 from eegcap.deploy.short_names import declared_names, shorten
 
 _FIRMWARE = "eegcap_fw"
@@ -45,6 +46,7 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         declared[name] = declared[name] - set(constants[name])
     if port:
         members = bundle(trees, port)
+        call_directly(trees[f"{_FIRMWARE}.core"])
         shorten(trees, declared, members)
         for name in members:
             label_functions(trees[name])

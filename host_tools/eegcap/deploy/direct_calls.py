@@ -1,0 +1,45 @@
+"""Spares a bundle the look-ups that fail, each of which scans a whole table.
+
+On 32-bit ARM, `len(x)` takes 2,600 instructions, most of them to learn that the module has no
+`len`. A method call takes 1,900, and the same function called by a global name 730.
+"""
+
+import ast
+
+_OFTEN_CALLED = ("len", "min", "max", "range")
+
+
+def call_directly(tree: ast.Module) -> None:
+    """Change a bundle in place. A name like its file's, as in `self._writer`, is of its class.
+
+    No subclass may replace a method that its base calls.
+    """
+    classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    methods = [
+        (owner, node.name)
+        for owner in classes
+        for node in owner.body
+        if isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name[:2] != "__"
+    ]
+    by_file = {(owner.label, name): owner for owner, name in methods}  # type: ignore[attr-defined]
+    called = set()
+    for caller in classes:
+        bases = [ast.unparse(base) for base in caller.bases]
+        family = [caller, *(each for each in classes if each.name in bases)]
+        for node in ast.walk(caller):
+            match node:
+                case ast.Call(ast.Attribute(receiver, name)):
+                    label = getattr(receiver, "id", None) or getattr(receiver, "attr", "")
+                    owner = by_file.get((label.lstrip("_"), name))
+                    if label == "self":
+                        owner = next((each for each in family if (each, name) in methods), None)
+                    if owner:
+                        called.add(f"{owner.name}.{name}")
+                        node.func = ast.Name(f"_{owner.name}_{name}", ast.Load())
+                        node.args.insert(0, receiver)
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    lines = [f"_{method.replace('.', '_')} = {method}" for method in sorted(called)]
+    lines += [f"{name} = {name}" for name in _OFTEN_CALLED if name in used]
+    for statement in ast.parse("\n".join(lines)).body:
+        statement.label = ""  # type: ignore[attr-defined]
+        tree.body.append(statement)
