@@ -23,7 +23,7 @@ class Cap:
         self._port, self._recorder = operator.port, operator.recorder
         self._uptime = operator.recorder.uptime
         self._load = operator.heap.load
-        self._rest_us = self._errors = 0
+        self._rest_us = self._errors = self._card_ms = 0
         self._led = -1
         self._send: Any = None
 
@@ -34,7 +34,6 @@ class Cap:
         port.take_charge()
         try:
             self._load("control.running").start_up(operator)
-            self._send = operator.link and operator.link.sender.send
             while not port.interrupted:
                 try:
                     self._loop()
@@ -66,7 +65,7 @@ class Cap:
         print("eegcap stopped. Try cap.status(), cap.ls(), cap.configure(rate=500) or cap.run()")
 
     def _mend(self, error: "Exception | None") -> None:
-        recorder = self._recorder
+        recorder, self._send = self._recorder, None
         if recorder.id:
             recorder.writer.rescue()
             if recorder.converting:
@@ -87,6 +86,7 @@ class Cap:
         on_air = link is not None  # an object's truth takes two look-ups that fail
         if on_air:
             inbox, sender = link.inbox, link.sender
+            self._send = sender.send
         second_at = uptime.ticks
         while not port.interrupted:
             if ticks_us() - uptime.ticks & TICKS >= self._rest_us - 1000:
@@ -126,7 +126,8 @@ class Cap:
                 self._port.set_led(self._led)  # on a Pico W, a message to the radio chip
             self._rest_us = recorder.burst_us
             if recorder.id:
-                recorder.writer.packer.may_learn = card_ms < 0
+                if card_ms != self._card_ms:
+                    self._card_ms, recorder.writer.packer.may_learn = card_ms, card_ms < 0
                 recorder.pack()
                 now = recorder.writer.publish(now)
                 if now < self._rest_us:

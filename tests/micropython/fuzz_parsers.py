@@ -38,8 +38,13 @@ def deliver(link, message):
         link.inbox.add_piece(bytes((flags,)) + message[at : at + 19])
     link.obey()
     print("reply", link.sender._reply.hex())
-    while link.sender._prepare() or (link.sender.fetch and link.sender.fetch.load()):
-        pass
+    link.sender.notify, link.inbox.hung_up = bool, False
+    link.heap.load("radio.connections").begin_sending(link)
+    while link.sender._reply or link.sender.fetch:
+        link.sender.credits = link.sender.window
+        link.sender.send()
+        if link.sender.fetch:
+            link.sender.fetch.load()
 
 
 def try_case(link, kind, data):

@@ -308,4 +308,4 @@ def boot(flash, frames, counter, outgoing, incoming):
     sys.path[:] = ["", ".frozen", "/lib"]
     __import__("cap_board").CHIP_CS = (0,)  # one chip, with its CS tied low
     Modules.sleep_ms(0)  # so that the stubs' own heap can be weighed
-    __import__("main")
+    execfile("main.py", {"__name__": "__main__"})  # noqa: F821 (MicroPython has it)

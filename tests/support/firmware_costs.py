@@ -94,7 +94,7 @@ def _totals(board):
 def _check_card(board, codes):
     recording = eegcap.read_all(board.card_image)[0]
     if recording.gaps or not np.array_equal(recording.codes(), codes[:, : recording.samples]):
-        raise BoardDied(f"the card is not the input: {recording.gaps}")
+        raise BoardDied(f"the card is not the input: {recording.gaps}\n{board.console}")
     if any(event.kind == "error" for event in recording.events):
         raise BoardDied("the firmware met an error:\n" + board.console)
 

@@ -7,6 +7,8 @@ from .ring import FrameRing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from viper_types import ptr8, ptr32
 
 # As in ring and log_format: only a module's own constants are folded into its machine code.
@@ -26,59 +28,71 @@ _BY_HANDLER = const(2)
 _GAP_OVERFLOW = const(2)
 _GAP_HANDLER = const(4)
 
+_ring: "Any" = None
+_parts: "Any" = None
+_state: "Any" = None
+_frames: "Any" = None
 error = None  # viper can't catch into a local, and a new global might need heap
 
 
+@micropython.viper
+def _read(_pin):
+    """Store the newest frame, unless it is stored already. Safe in a hard interrupt."""
+    global error
+    shared, count_edges, ticks_us, transfer, command, frame, frames, first, last = _parts
+    state = ptr32(shared)
+    if state[_LOCKED]:
+        return
+    state[_LOCKED] = _BY_HANDLER
+    head = state[_HEAD]
+    try:
+        edge = int(count_edges())
+        while edge != state[_LAST_EDGE]:
+            if head + 1 & state[_MASK] == state[_TAIL]:
+                state[_CAUSE] = _GAP_OVERFLOW
+                break
+            state[_TICKS + head] = int(ticks_us())
+            before = edge
+            chips = state[_CHIPS]
+            slot = ptr32(head * chips * _CHIP_BYTES + int(ptr32(frames)))
+            words = ptr32(frame)
+            select = first
+            while chips:
+                select(0)
+                transfer(command, frame)
+                edge = int(count_edges())  # also keeps CS low for the 2 us that the chip needs
+                select(1)
+                slot[0] = words[0]
+                slot[1] = words[1]
+                slot[2] = words[2]
+                slot[3] = words[3]
+                slot[4] = words[4]
+                slot[5] = words[5]
+                slot[6] = words[6]
+                slot = ptr32(int(slot) + _CHIP_BYTES)
+                select = last
+                chips -= 1
+            # After an edge during the read, nobody knows which frame it got: read again.
+            if edge == before:
+                before -= state[_LAST_EDGE]
+                state[_STEPS + head] = before if before > 0 else before + state[_EDGE_PERIOD]
+                state[_LAST_EDGE] = edge
+                state[_HEAD] = head + 1 & state[_MASK]
+    except Exception as error:
+        _ring.error = error
+        state[_CAUSE] = _GAP_HANDLER
+        first(1)
+        last(1)
+    state[_LOCKED] = 0
+
+
 class Ring(FrameRing):
-    @micropython.viper
-    def read(self, _pin):
-        """Store the newest frame, unless it is stored already. Safe in a hard interrupt."""
-        global error
-        shared, count_edges, ticks_us, transfer, command, frame, frames, first, last = self.parts
-        state = ptr32(shared)
-        if state[_LOCKED]:
-            return
-        state[_LOCKED] = _BY_HANDLER
-        head = state[_HEAD]
-        try:
-            edge = int(count_edges())
-            while edge != state[_LAST_EDGE]:
-                if head + 1 & state[_MASK] == state[_TAIL]:
-                    state[_CAUSE] = _GAP_OVERFLOW
-                    break
-                state[_TICKS + head] = int(ticks_us())
-                before = edge
-                chips = state[_CHIPS]
-                slot = ptr32(head * chips * _CHIP_BYTES + int(ptr32(frames)))
-                words = ptr32(frame)
-                select = first
-                while chips:
-                    select(0)
-                    transfer(command, frame)
-                    edge = int(count_edges())  # also keeps CS low for the 2 us that the chip needs
-                    select(1)
-                    slot[0] = words[0]
-                    slot[1] = words[1]
-                    slot[2] = words[2]
-                    slot[3] = words[3]
-                    slot[4] = words[4]
-                    slot[5] = words[5]
-                    slot[6] = words[6]
-                    slot = ptr32(int(slot) + _CHIP_BYTES)
-                    select = last
-                    chips -= 1
-                # After an edge during the read, nobody knows which frame it got: read again.
-                if edge == before:
-                    before -= state[_LAST_EDGE]
-                    state[_STEPS + head] = before if before > 0 else before + state[_EDGE_PERIOD]
-                    state[_LAST_EDGE] = edge
-                    state[_HEAD] = head + 1 & state[_MASK]
-        except Exception as error:
-            self.error = error
-            state[_CAUSE] = _GAP_HANDLER
-            first(1)
-            last(1)
-        state[_LOCKED] = 0
+    def __init__(self, *arguments: "Any") -> None:
+        global _ring, _parts, _state, _frames
+        super().__init__(*arguments)
+        # As a function with globals, the handler takes a fifth less time than as a method.
+        _ring, _parts, self.read = self, self.parts, _read
+        _state, _frames = self.state, self.frames
 
     @micropython.viper
     def plain_run(self, most: int, status: ptr8, ticks: int, longest_us: int) -> int:
@@ -86,24 +100,28 @@ class Ring(FrameRing):
 
         Each must be read within `longest_us` of the last, the first of them of `ticks`.
         """
-        state = ptr32(self.state)
+        state = ptr32(_state)
         slot = state[_TAIL]
-        frame = ptr8(int(ptr8(self.frames)) + slot * state[_CHIPS] * _CHIP_BYTES)
-        status_bytes = 3 * state[_CHIPS]
+        stride = state[_CHIPS] * _CHIP_BYTES
+        frame = ptr32(int(ptr32(_frames)) + slot * stride)
+        # As each chip's first word has it, above the byte of the opcode.
+        first = status[0] << 8 | status[1] << 16 | status[2] << 24
+        at = 3 * state[_CHIPS] - 3
+        last = status[at] << 8 | status[at + 1] << 16 | status[at + 2] << 24
+        end = (state[_HEAD] if state[_HEAD] >= slot else state[_MASK] + 1) - slot
+        if most > end:
+            most = end
+        state = ptr32(int(state) + 4 * slot)
         count = 0
-        while count < most and slot != state[_HEAD] and slot <= state[_MASK]:
-            if state[_STEPS + slot] != 1:
-                break
-            at = state[_TICKS + slot] - ticks & _TICKS_MASK
+        while count < most and state[_STEPS] == 1:
+            at = state[_TICKS] - ticks & _TICKS_MASK
             if at > longest_us and at < _TICKS_MASK >> 1:
                 break
-            ticks = state[_TICKS + slot]
-            at = 0
-            while at < status_bytes:
-                if frame[1] ^ status[at] | frame[2] ^ status[at + 1] | frame[3] ^ status[at + 2]:
-                    return count
-                frame = ptr8(int(frame) + _CHIP_BYTES)
-                at += 3
-            slot += 1
+            ticks = state[_TICKS]
+            at = frame[0] ^ first
+            frame = ptr32(int(frame) + stride)
+            if (at | ptr32(int(frame) - _CHIP_BYTES)[0] ^ last) >> 8 & 0xFFFFFF:
+                break
+            state = ptr32(int(state) + 4)
             count += 1
         return count

@@ -43,6 +43,8 @@ def shut_down(operator: "Operator", reason: str) -> None:
 def survive(operator: "Operator", error: "BaseException | None") -> None:
     """Put right what an exception may have left half done, and log it."""
     card = operator.card
+    if operator.link:
+        operator.heap.load("radio.connections").begin_sending(operator.link)
     if card.volume or not card.fault:  # FatFs, or a mount, may have been in the middle of something
         operator.heap.load("card.mounting").mount(card)
     if error:

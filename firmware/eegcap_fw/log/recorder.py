@@ -84,18 +84,19 @@ class Recorder:
         if waiting and not self.placed:
             self._place(waiting)
         while waiting > 0:
+            slot = ring.state[TAIL]
             count = ring.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
-                count = self.writer.add_frames(ring.state[TAIL], count)
-                ring.state[TAIL] = ring.state[TAIL] + count & ring.mask
+                count = self.writer.add_frames(slot, count)
+                ring.state[TAIL] = slot + count & ring.mask
                 if count:
-                    self.last_ticks = self.good_ticks = ring.ticks[ring.state[TAIL] - 1]
+                    self.last_ticks = self.good_ticks = ring.ticks[slot + count - 1]
                     if self.unbroken < _TIMED_FRAMES:
                         self.unbroken += count
             else:
                 self.writer.reserve(8)  # from here, since it goes deep
-                count = self._explain(ring.state[TAIL])
+                count = self._explain(slot)
             waiting -= count
             self._poll()
 

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from .recorder import Recorder
 
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
-_BURST_US = const(128_000)
+_BURST_US = const(144_000)
 _POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
 _BURST_FRAMES = const(48)
-_MOST_SLICE_FRAMES = const(32)
+_MOST_SLICE_FRAMES = const(48)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
 
@@ -46,10 +46,10 @@ def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> N
     recorder.period_us = 1_000_000 // rate
     recorder.slice = _MOST_SLICE_FRAMES
     if port.board.CAPTURE != "hard":  # no other handler runs in a slice: keep it under a period
-        recorder.slice = max(1, min(_MOST_SLICE_FRAMES, 64_000 // (rate * len(gains))))
+        recorder.slice = max(1, min(_MOST_SLICE_FRAMES, 80_000 // (rate * len(gains))))
     # A read is less than a period late, or it would have been of the next frame.
     recorder.longest_us = recorder.period_us * 5 // 2 + (1000 if port.polled else 0)
-    frames = min(_BURST_FRAMES, (recorder.ring.mask + 1) // 2)
+    frames = min(_BURST_FRAMES, (recorder.ring.mask + 1) * 9 // 16)
     longest_us = _POLLED_BURST_US if port.polled else _BURST_US
     recorder.burst_us = min(longest_us, frames * recorder.period_us)
     name = os.urandom(fmt.RECORDING_ID_BYTES)

@@ -17,6 +17,8 @@ from .learner import Learner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from viper_types import ptr8, ptr32
 
 # The words of one channel's state.
@@ -57,7 +59,14 @@ _ORDER = const(6)
 _WARM_FRAMES = const(7)
 _PLAIN_ZEROS = const(6)  # from here on, each zero doubles the range of a Rice code
 _MAX_FIRST_RICE = const(22)
-_RECORD_SAMPLES = const(256)  # bounds the time in viper, where no scheduled callback runs
+_RECORD_SAMPLES = const(320)  # bounds the time in viper, where no scheduled callback runs
+
+# The newest packer's buffers. Viper reaches a global four times as fast as an attribute.
+_shared: "Any" = None
+_states: "Any" = None
+_block: "Any" = None
+_frames: "Any" = None
+_window: "Any" = None
 
 
 class Packer:
@@ -71,39 +80,39 @@ class Packer:
         chip_channels: int,
         block: bytearray,
     ) -> None:
+        global _shared, _states, _block, _frames, _window
         channels = len(chip_offsets) * chip_channels
         self.position = 0
         self.may_learn = True  # not inside a card write, where the stack is deep already
-        self._frames = frames
-        self._block = block
         self.learner = Learner(channels)
+        _block, _frames, _window = block, frames, self.learner.window
         record_frames = _RECORD_SAMPLES // max(channels, 8)
-        self._shared = array("i", (0, 0, 0, 0, channels, stride, 0, 0, record_frames))
-        self._states = array("i", [0] * (channels * _STATE_WORDS))
+        _shared = array("i", (0, 0, 0, 0, channels, stride, 0, 0, record_frames))
+        _states = array("i", [0] * (channels * _STATE_WORDS))
         for channel in range(channels):
             state = channel * _STATE_WORDS
             offset = chip_offsets[channel // chip_channels] + 3 * (channel % chip_channels)
-            self._states[state + _OFFSET] = offset
-            self._states[state + _FIRST_RICE] = 14
+            _states[state + _OFFSET] = offset
+            _states[state + _FIRST_RICE] = 14
 
     def begin(self, position: int) -> int:
         """Start a block's prediction. Returns the position after the predictor record."""
-        self._block[position] = TAG_PREDICTOR
+        _block[position] = TAG_PREDICTOR
         learner = self.learner
         self.position = _begin(
-            self._states,
-            self._block,
+            _states,
+            _block,
             position + 1,
             learner.reflections,
             learner.choices,
-            self._shared,
+            _shared,
         )
         return self.position
 
     @micropython.viper
     def pack(self, slot: int, count: int, position: int, limit: int) -> int:
         """Write as many of `count` frames from `slot` on as fit before `limit`; say how many."""
-        shared = ptr32(self._shared)
+        shared = ptr32(_shared)
         shared[_POSITION] = position
         packed = 0
         while True:
@@ -112,10 +121,10 @@ class Packer:
                 asked = shared[_RECORD_FRAMES]
             frames = -1
             if shared[_SAVED]:
-                frames = int(_pack(self._states, 0, 0, self, slot + packed, asked, limit))
+                frames = int(_pack(_states, 0, 0, slot + packed, asked, limit))
             if frames < 0:
                 _let_callbacks_run()
-                frames = int(_store(self, slot + packed, asked, limit))
+                frames = int(_store(slot + packed, asked, limit))
             packed += frames
             if shared[_FILLED] == _WINDOW_FRAMES and self.may_learn:
                 self._learn()
@@ -126,7 +135,7 @@ class Packer:
         return packed
 
     def _learn(self) -> None:
-        shared = self._shared
+        shared = _shared
         shared[_FILLED] = 0
         _let_callbacks_run()
         shared[_REST] = self.learner.learn()
@@ -197,14 +206,14 @@ def _warm_up(state: ptr32, channels: int, order: int):
 
 
 @micropython.viper
-def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, limit: int) -> int:
+def _pack(state: ptr32, step: int, value: int, slot: int, count: int, limit: int) -> int:
     """Write a packed record. Returns the frames that fit, or -1 if they don't shrink.
 
     `step` and `value` are arguments only so that they get registers.
     """
-    shared = ptr32(packer._shared)
-    block = ptr8(packer._block)
-    frame = int(ptr8(packer._frames)) + slot * shared[_STRIDE]
+    shared = ptr32(_shared)
+    block = ptr8(_block)
+    frame = int(ptr8(_frames)) + slot * shared[_STRIDE]
     first_state = int(state)
     end_state = first_state + shared[_CHANNELS] * _STATE_BYTES
     start = shared[_POSITION]
@@ -213,7 +222,7 @@ def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, li
     free = 24  # of its 32 bits
     end = 0  # in bits, of the frames that fit
     learning = 0 if shared[_REST] else shared[_FILLED] ^ _WINDOW_FRAMES
-    window = ptr32(packer.learner.window) if learning else shared
+    window = ptr32(_window) if learning else shared
     packed = 0
     while packed < count:
         near = 32  # what the channels before foretell of this one, in 64ths, and of the next
@@ -306,7 +315,7 @@ def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, li
         step = shared[_AGE]
         if step ^ _WARM_FRAMES:
             shared[_AGE] = step + 1
-            _warm_up(packer._states, shared[_CHANNELS], step)
+            _warm_up(_states, shared[_CHANNELS], step)
         elif learning:
             step = shared[_FILLED] + 1
             shared[_FILLED] = step
@@ -342,12 +351,12 @@ def _pack(state: ptr32, step: int, value: int, packer, slot: int, count: int, li
 
 
 @micropython.viper
-def _store(packer, slot: int, count: int, limit: int) -> int:
+def _store(slot: int, count: int, limit: int) -> int:
     """Write a stored record. Returns the frames that fit."""
-    shared = ptr32(packer._shared)
-    states = ptr32(packer._states)
-    block = ptr8(packer._block)
-    frame = int(ptr8(packer._frames)) + slot * shared[_STRIDE]
+    shared = ptr32(_shared)
+    states = ptr32(_states)
+    block = ptr8(_block)
+    frame = int(ptr8(_frames)) + slot * shared[_STRIDE]
     position = shared[_POSITION] + 1
     stored = 0
     while stored < count and position + 3 * shared[_CHANNELS] <= limit:

@@ -16,8 +16,15 @@ _QUEUED_BYTES = const(48)  # of heap, beside the packet itself
 def open_radio(link: "Link") -> None:
     link.radio = link.port.open_radio(link.name, link.inbox)
     link.sender.notify = link.radio.notify
+    begin_sending(link)
     link.inbox.hung_up = True  # so that it begins by advertising
     forget(link)
+
+
+def begin_sending(link: "Link") -> None:
+    """Also after an exception, which ends a generator."""
+    link.sender.send = link.sender.sending().__next__
+    link.sender.send()
 
 
 def await_next_host(link: "Link") -> None:
@@ -61,7 +68,7 @@ def restart_sender(link: "Link") -> None:
         spare = max(0, link.heap.free_bytes - link.heap.needed_bytes)
         window = min(window, _LEAST_WINDOW + spare // 2 // (size + _QUEUED_BYTES))
     sender.window = sender.credits = window
-    sender.credit_step = max(2, window // 4)
+    sender.credit_step = max(2, window // 3)
     sender.credits_seen, sender.resyncs_seen = inbox.credits, inbox.resyncs
     sender.pings_seen = sender.first_ping = inbox.pings
     sender.trusted, sender.sequence, sender.live = False, 0, -1

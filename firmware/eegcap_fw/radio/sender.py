@@ -10,7 +10,7 @@ from ..timebase import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from ..heap import Heap
@@ -26,6 +26,7 @@ _EXCEPTION_BYTES = const(96)
 class Sender:
     # `connections` sets these, for each host.
     notify: "Callable[[memoryview], bool]"
+    send: "Callable[[], None]"  # a step of `sending`
     capacity: int  # of a packet's payload
     window: int
     credit_step: int
@@ -43,7 +44,6 @@ class Sender:
     def __init__(self, inbox: "Inbox", buffer: "LogBuffer", recorder: "Recorder", heap: "Heap"):
         self._inbox, self._buffer, self._recorder, self._heap = inbox, buffer, recorder, heap
         self._poll = recorder.port.poll
-        self._more = True  # another packet may follow the last that was built
         self.packet = bytearray(protocol.MAX_PACKET_BYTES)
         whole = memoryview(self.packet)
         self._payload = whole[protocol.HEADER_BYTES :]
@@ -59,24 +59,62 @@ class Sender:
         self.live = buffer.end - buffer.length & POSITIONS if on else -1
         return buffer.sector
 
-    def send(self) -> None:
-        """Send what can go now. It never touches the card, so it may run inside a write."""
-        inbox = self._inbox
-        if inbox.hung_up:
-            return
-        if inbox.credits != self.credits_seen or inbox.resyncs != self.resyncs_seen:
-            self._take_credits()
-        packet, self.ready = self.ready or self._prepare(), None
-        left = _PACKETS_AT_A_TIME
-        while packet and self.credits and left:
-            if not self.notify(packet):
-                self._heap.room -= _EXCEPTION_BYTES
-                break
-            self.credits -= 1
-            left -= 1
-            self._poll()
-            packet = self._prepare() if self._more else None
-        self.ready = packet
+    def sending(self) -> "Iterator[None]":
+        """Each step sends what can go now. It never touches the card, so it may run in a write.
+
+        A generator's locals are quick to reach, and however many they are, a step allocates none.
+        """
+        inbox, buffer, notify, poll = self._inbox, self._buffer, self.notify, self._poll
+        packet, payload, views = self.packet, self._payload, self._views
+        while True:
+            yield
+            if inbox.hung_up:
+                continue
+            if inbox.credits != self.credits_seen or inbox.resyncs != self.resyncs_seen:
+                self._take_credits()
+            ready, credits, live = self.ready, self.credits, self.live
+            last_credit = credits - _PACKETS_AT_A_TIME if credits > _PACKETS_AT_A_TIME else 0
+            back = buffer.end - live & POSITIONS if live >= 0 else 0
+            if back > buffer.size:  # the host refills what it has missed
+                back = buffer.length
+                live = self.live = buffer.end - back & POSITIONS
+            while True:
+                if ready is None:  # build the most urgent packet
+                    if inbox.pings != self.pings_seen and self.trusted:
+                        kind, size, label = protocol.KIND_TIME, _TIME_BYTES, self._fill_time()
+                    elif self._reply:
+                        kind, size = protocol.KIND_REPLY, len(self._reply) - self._reply_at
+                        size = min(size, self.capacity)
+                        label = self._fill_reply(size)
+                    elif back:
+                        kind, label = protocol.KIND_LIVE, live & protocol.LABEL_MASK
+                        size = buffer.read_back(back, payload, self.capacity)
+                        back -= size
+                        live = self.live = live + size & POSITIONS
+                    # Live packets queue behind what the stack holds, so a fetch only half fills it.
+                    elif self.fetch is None or (live >= 0 and credits <= self.window >> 1):
+                        break
+                    else:
+                        kind, size = protocol.KIND_FETCH, self.fetch.fill(payload, self.capacity)
+                        if size < 0:
+                            break
+                        label = self.fetch.label
+                        if not size:
+                            self.fetch = None
+                    # The header goes in halves: as one number it would allocate.
+                    kind |= (-size & 7) << 2 | self.sequence << 5 | (label & 0x0F) << 12
+                    pack_into("<HH", packet, 0, kind, label >> 4)
+                    self.sequence = self.sequence + 1 & 0x7F
+                    ready = views[size + 7 >> 3]
+                if credits == last_credit:
+                    break
+                if not notify(ready):
+                    self._heap.room -= _EXCEPTION_BYTES
+                    break
+                credits -= 1
+                ready = None
+                poll()
+            self.ready, self.credits = ready, credits
 
     def _take_credits(self) -> None:
         granted, resyncs = self._inbox.credits - self.credits_seen & 0xFF, self._inbox.resyncs
@@ -84,35 +122,6 @@ class Sender:
         if self.credits > self.window or resyncs != self.resyncs_seen:
             self.credits = self.window
         self.credits_seen, self.resyncs_seen = self.credits_seen + granted & 0xFF, resyncs
-
-    def _prepare(self) -> "memoryview | None":
-        """Build the most urgent packet, if there is one."""
-        self._more = True
-        if self._inbox.pings != self.pings_seen and self.trusted:
-            return self._seal(protocol.KIND_TIME, self._fill_time(), _TIME_BYTES)
-        if self._reply:
-            return self._prepare_reply()
-        live, buffer = self.live, self._buffer
-        back = buffer.end - live & POSITIONS
-        if back and live >= 0:
-            if back > buffer.size:  # the host refills what it has missed
-                back = buffer.length
-                live = self.live = buffer.end - back & POSITIONS
-            if back:
-                size = buffer.read_back(back, self._payload, self.capacity)
-                self.live = live + size & POSITIONS
-                self._more = size < back or self.fetch is not None
-                return self._seal(protocol.KIND_LIVE, live & protocol.LABEL_MASK, size)
-        # Live packets queue behind what is already in the stack, so a fetch may only half fill it.
-        if not self.fetch or (live >= 0 and self.credits <= self.window >> 1):
-            return None
-        size = self.fetch.fill(self._payload, self.capacity)
-        if size < 0:
-            return None
-        live = self.fetch.label
-        if not size:
-            self.fetch = None
-        return self._seal(protocol.KIND_FETCH, live, size)
 
     def _fill_time(self) -> int:
         """Returns the packet's label."""
@@ -128,20 +137,13 @@ class Sender:
             pack_into("<i", self.packet, 16, elapsed(recorder.last_ticks, ticks))
         return label
 
-    def _prepare_reply(self) -> memoryview:
+    def _fill_reply(self, size: int) -> int:
+        """Returns the packet's label."""
         at = self._reply_at
-        size = min(self.capacity, len(self._reply) - at)
         self._payload[:size] = memoryview(self._reply)[at : at + size]
         self._heap.room -= 96
         self._reply_at = at + size
         if self._reply_at == len(self._reply):
             self._reply = b""
             at |= protocol.REPLY_LAST
-        return self._seal(protocol.KIND_REPLY, self._reply_counter << 12 | at, size)
-
-    def _seal(self, kind: int, label: int, size: int) -> memoryview:
-        """Write the header in halves: as one number it would allocate."""
-        kind |= (-size & 7) << 2 | self.sequence << 5 | (label & 0x0F) << 12
-        pack_into("<HH", self.packet, 0, kind, label >> 4)
-        self.sequence = self.sequence + 1 & 0x7F
-        return self._views[size + 7 >> 3]
+        return self._reply_counter << 12 | at

@@ -43,7 +43,7 @@ class SDCard(CardCommands):
     `wait(ms)` is called between looks at a card that has been busy so long, and `poll()`
     between short steps of work. Neither may use the card. A failed read or write returns a
     negative errno and leaves its reason in `error`, since an exception would skip FatFs's own
-    bookkeeping. `pause_ms(1)` is a cheaper stand-in for `wait` in most brief waits.
+    bookkeeping. `pause_ms(1)` is a cheaper stand-in for `wait` in a wait's first 3 ms.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class SDCard(CardCommands):
         copy_sector: "Callable[..., int]" = _best_copy_sector,
         start: bool = True,
     ) -> None:
-        self.sectors = self.worst_stall_ms = self.retries = self.fault = self._brief_waits = 0
+        self.sectors = self.worst_stall_ms = self.retries = self.fault = self._transfers = 0
         self._spi, self._cs, self._baudrate = spi, cs, baudrate
         self._readinto, self._write_readinto = spi.readinto, spi.write_readinto
         self._wait, self._pause_ms, self._poll = wait, pause_ms or wait, poll
@@ -78,7 +78,8 @@ class SDCard(CardCommands):
         step = _POLLED_PIECE_BYTES if poll else _FRAME_BYTES
         self._write_pieces, self._read_pieces = [], []
         for at in range(0, _FRAME_BYTES, step):
-            self._write_pieces.append((sent[at : at + step], received[at : at + step]))
+            if poll:
+                self._write_pieces.append((sent[at : at + step], received[at : at + step]))
             self._read_pieces.append(
                 received[_DATA_AT + at : min(_DATA_AT + at + step, _ANSWER_AT)]
             )
@@ -194,6 +195,9 @@ class SDCard(CardCommands):
         self._deselect()
         if not fault:
             self._unsettled = False
+            self._transfers = self._transfers + 1 & 3
+            if not self._transfers:  # brief waits add up
+                self._wait(0)
             return _ATTEMPTS
         # Answers carry no CRC, so even a refusal may be only noise on the bus.
         if tries == 1 or fault == faults.STUCK:
@@ -223,12 +227,10 @@ class SDCard(CardCommands):
         at = self._copy_sector(buffer, at, self._sent, _DATA_AT, self._poll)
         self._sent[_CRC_AT] = at >> 8
         self._sent[_CRC_AT + 1] = at & 0xFF
-        at = 0
-        while at < len(self._write_pieces):
-            self._write_readinto(self._write_pieces[at][0], self._write_pieces[at][1])
-            at += 1
-            if self._poll:
-                self._poll()
+        if self._poll:
+            self._send_in_pieces()
+        else:
+            self._write_readinto(self._sent, self._received)
         buffer = self._received
         self._probe[-1] = buffer[-1]
         at = buffer[_ANSWER_AT + (buffer[_ANSWER_AT] == faults.NO_ANSWER)]
@@ -239,3 +241,8 @@ class SDCard(CardCommands):
         if at == faults.NO_ANSWER:
             return at << 4 | faults.REFUSED
         return faults.GARBLED_WRITE if at & 0x1F == _DATA_CRC_ERROR else faults.GARBLED_ANSWER
+
+    def _send_in_pieces(self) -> None:
+        for pair in self._write_pieces:
+            self._write_readinto(pair[0], pair[1])
+            self._poll()

@@ -46,7 +46,6 @@ class CardCommands:
     _poll: "Any"
     _ticks_ms: "Any"
     _ticks_diff: "Any"
-    _brief_waits: int
     _byte: bytearray
     _probe: bytearray
     _request: bytearray
@@ -96,25 +95,25 @@ class CardCommands:
 
     def _await(self, probe: bytearray, limit_ms: int) -> int:
         """Wait for the start of data, in `_byte`, or for the end of busy, in `_probe`."""
-        waited = started = 0
+        looks = _BRIEF_LOOKS
         while (probe[-1] == 0xFF) == (probe is self._byte):
-            if waited < _BRIEF_LOOKS:  # most waits end here, at little cost
-                self._brief_waits = self._brief_waits + 1 & 7
-                if self._brief_waits:
-                    self._pause_ms(1)
-                else:  # they add up
-                    self._wait(0)
-                waited += 1
-                if waited == _BRIEF_LOOKS:
-                    started = self._ticks_ms()
-            elif waited > limit_ms:
+            if not looks:
+                return self._await_long(probe, limit_ms)
+            looks -= 1
+            self._pause_ms(1)  # most waits end here, at little cost
+            self._readinto(probe, 0xFF)
+        return 0
+
+    def _await_long(self, probe: bytearray, limit_ms: int) -> int:
+        waited, started = _BRIEF_LOOKS, self._ticks_ms()
+        while (probe[-1] == 0xFF) == (probe is self._byte):
+            if waited > limit_ms:
                 return faults.STUCK
-            else:
-                self._wait(waited)
-                # The look follows the time, so that a slow wait() can't fail a card that is done.
-                waited = self._ticks_diff(self._ticks_ms(), started) + _BRIEF_LOOKS
-                if waited > self.worst_stall_ms:
-                    self.worst_stall_ms = waited
+            self._wait(waited)
+            # The look follows the time, so that a slow wait() can't fail a card that is done.
+            waited = self._ticks_diff(self._ticks_ms(), started) + _BRIEF_LOOKS
+            if waited > self.worst_stall_ms:
+                self.worst_stall_ms = waited
             self._readinto(probe, 0xFF)
         return 0
 

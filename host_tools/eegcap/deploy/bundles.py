@@ -8,6 +8,8 @@ import ast
 from collections.abc import Iterator
 from copy import deepcopy
 
+from eegcap.deploy.short_names import rename
+
 PACKAGE = "eegcap_fw"
 _LINES_EACH = 1000
 _CORE = (
@@ -86,12 +88,11 @@ def _join(home: str, modules: list[str], trees: Trees) -> ast.Module:
         tree = trees[module]
         label = module.rpartition(".")[2]
         names = set(top_level_names(tree))
+        if public := sorted(name for name in names & taken if not name.startswith("_")):
+            raise ValueError(f"{module} defines {public[0]}, and so does another in {home}")
+        own = {name: f"{name}_{number}" for name in names & taken}
         for node in ast.walk(tree):
-            for field in ("id", "name"):
-                if (name := getattr(node, field, None)) in names & taken:
-                    if not name.startswith("_"):
-                        raise ValueError(f"{module} defines {name}, and so does another in {home}")
-                    setattr(node, field, f"{name}_{number}")
+            rename(node, own, ("id", "name"))
         taken |= names
         body += ast.increment_lineno(deepcopy(tree), number * _LINES_EACH).body
         public = sorted(name for name in names if not name.startswith("_"))

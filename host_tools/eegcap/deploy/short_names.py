@@ -87,9 +87,7 @@ def shorten(
         taken = {short.get(other) for other in neighbours[name]}
         short[name] = next(new for new in _short_names(string.ascii_lowercase) if new not in taken)
     for node in everywhere:
-        _rename(node, short, ("id", "attr", "name", "asname"))
-        if isinstance(node, ast.Global):
-            node.names = [short.get(name, name) for name in node.names]
+        rename(node, short, ("id", "attr", "name", "asname"))
 
 
 def _owners(tree: ast.Module) -> list[ast.Module | ast.ClassDef]:
@@ -129,10 +127,12 @@ def _shorten_locals(tree: ast.Module, keywords: set[str], public: bool) -> None:
         names = dict.fromkeys(name for name in arguments + _stored(nodes) if name not in kept)
         short = dict(zip(names, _short_names(string.ascii_uppercase), strict=False))
         for node in [*signature, *nodes]:
-            _rename(node, short, ("id", "arg") if not isinstance(node, ast.keyword) else ())
+            rename(node, short, ("id", "arg") if not isinstance(node, ast.keyword) else ())
 
 
-def _rename(node: ast.AST, short: dict[str, str], fields: tuple[str, ...]) -> None:
+def rename(node: ast.AST, short: dict[str, str], fields: tuple[str, ...]) -> None:
     for field in fields:
         if getattr(node, field, None) in short:
             setattr(node, field, short[getattr(node, field)])
+    if isinstance(node, ast.Global):
+        node.names = [short.get(name, name) for name in node.names]
