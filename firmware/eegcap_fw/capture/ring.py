@@ -26,7 +26,8 @@ LOCKED = const(4)  # 1 by the main loop, 2 by the handler
 CAUSE = const(5)  # of the next gap, if it is not lateness
 _CHIPS = const(6)
 _MASK = const(7)  # of a slot's number
-_STEPS = const(8)  # a word a slot
+# The next is viper's own.
+_STEPS = const(9)  # a word a slot
 _TICKS = const(_STEPS + SLOTS)
 
 _RDATA = const(0x12)  # it latches a frame, so a late read can't tear
@@ -53,7 +54,7 @@ class FrameRing:
         command = bytearray(4 + 3 * chip_channels)
         command[0] = _RDATA
         # One tuple, because each attribute costs the handler a look-up.
-        self.parts = (
+        self.parts: Any = (
             state,
             port.count_edges,
             port.ticks_us,

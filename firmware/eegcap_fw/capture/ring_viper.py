@@ -21,8 +21,9 @@ _LOCKED = const(4)
 _CAUSE = const(5)
 _CHIPS = const(6)
 _MASK = const(7)
-_STEPS = const(8)
-_TICKS = const(136)
+_INDEXED = const(8)
+_STEPS = const(9)
+_TICKS = const(137)
 _TICKS_MASK = const(0x1FFFFFFF)
 _BY_HANDLER = const(2)
 _GAP_OVERFLOW = const(2)
@@ -39,14 +40,14 @@ error = None  # viper can't catch into a local, and a new global might need heap
 def _read(_pin):
     """Store the newest frame, unless it is stored already. Safe in a hard interrupt."""
     global error
-    shared, count_edges, ticks_us, transfer, command, frame, frames, first, last = _parts
+    shared, edges, ticks_us, transfer, command, frame, frames, first, last, place = _parts
     state = ptr32(shared)
     if state[_LOCKED]:
         return
     state[_LOCKED] = _BY_HANDLER
     head = state[_HEAD]
     try:
-        edge = int(count_edges())
+        edge = int(edges[place] if state[_INDEXED] else edges())
         while edge != state[_LAST_EDGE]:
             if head + 1 & state[_MASK] == state[_TAIL]:
                 state[_CAUSE] = _GAP_OVERFLOW
@@ -60,7 +61,8 @@ def _read(_pin):
             while chips:
                 select(0)
                 transfer(command, frame)
-                edge = int(count_edges())  # also keeps CS low for the 2 us that the chip needs
+                # This also keeps CS low for the 2 us that the chip needs.
+                edge = int(edges[place] if state[_INDEXED] else edges())
                 select(1)
                 slot[0] = words[0]
                 slot[1] = words[1]
@@ -91,7 +93,11 @@ class Ring(FrameRing):
         global _ring, _parts, _state, _frames
         super().__init__(*arguments)
         # As a function with globals, the handler takes a fifth less time than as a method.
-        _ring, _parts, self.read = self, self.parts, _read
+        _ring, self.read = self, _read
+        # Where the count of edges is a register, reading it spares two calls of bytecode.
+        edges, place = getattr(self._port, "edge_register", (self.parts[1], None))
+        self.state[_INDEXED] = place is not None
+        _parts, self.parts = (self.state, edges) + self.parts[2:] + (place,), ()
         _state, _frames = self.state, self.frames
 
     @micropython.viper

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     Document = dict[str, Any]
 
+_READING_US = 1000  # at a shorter period, reading the registers afresh would cost a frame
+
 
 def start(operator: "Operator", _: "Document") -> "Document":
     operator.heap.load("control.recording").start(operator)
@@ -32,7 +34,7 @@ def config(operator: "Operator", command: "Document") -> "Document":
         plan = heap.load("control.settings_store").plan(operator, changes, defaults, save, bench)
         if plan:
             heap.load("control.recording").adopt(operator, plan, save)
-    elif operator.recorder.converting:
+    elif operator.recorder.converting and operator.recorder.period_us >= _READING_US:
         bus = heap.load("capture.chip_bus")
         operator.recorder.await_frame()
         operator.recorder.ring.lock()

@@ -3,7 +3,8 @@
 import json
 
 from ..messages import brief
-from .settings_store import SAVED_VERSION, adopt, check, merge, plan_return, store
+from .settings_names import FILE_NAMES, SAVED_VERSION
+from .settings_store import adopt, check, merge, plan_return, store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,8 +12,6 @@ if TYPE_CHECKING:
 
     from ..card.card import Card
     from .operator import Operator
-
-FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 
 
 def load(operator: "Operator") -> None:

@@ -1,5 +1,7 @@
-"""The names of settings, for pages that must not be in the heap together with the driver's."""
+"""Constants of the settings, for the host and for pages that must not load each other."""
 
+SAVED_VERSION = 1
+FILE_NAMES = ("SETTINGS.TXT", "SETTINGS.TXT.TXT")  # the second is what Notepad may make of it
 PER_CHANNEL = (
     "input srb2 gain enabled bias_sense_p bias_sense_n lead_off_p lead_off_n lead_off_flip "
     "names kinds"

@@ -5,6 +5,7 @@ The code that knows each setting is the heaviest of all, so it is let go between
 
 from ..messages import Refused, encode
 from .operator import EVENT_HEAD
+from .settings_names import SAVED_VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,8 +14,6 @@ if TYPE_CHECKING:
 
     # What is chosen, or None for what is kept; the start of its event; the chips' registers.
     Plan = tuple[Settings | None, bytes, bytearray]
-
-SAVED_VERSION = 1
 
 _MOST_BYTES = 1600  # of JSON, so that they fit a reply
 _WORKING_BYTES = 3000

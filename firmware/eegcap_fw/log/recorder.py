@@ -25,6 +25,7 @@ class Recorder:
     make_ring: "Any"
     make_packer: "Any"
     ring: "Any"
+    plain_run: "Any"  # its method, which is quicker to reach here
     # Of the recording:
     clock: "SampleClock"
     rate: int
@@ -85,7 +86,7 @@ class Recorder:
             self._place(waiting)
         while waiting > 0:
             slot = ring.state[TAIL]
-            count = ring.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
+            count = self.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
             if count:
                 # No branch lies between a write and its release, so no exception can part them.
                 count = self.writer.add_frames(slot, count)

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from .recorder import Recorder
 
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
-_BURST_US = const(144_000)
+_BURST_US = const(148_000)
 _POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
-_BURST_FRAMES = const(48)
-_MOST_SLICE_FRAMES = const(48)
+_BURST_FRAMES = const(72)
+_MOST_SLICE_FRAMES = const(80)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
 
@@ -36,6 +36,7 @@ def fit(recorder: "Recorder", chips: "Chips") -> None:
     stride = chips.count * CHIP_BYTES
     offsets = tuple(range(4, stride, CHIP_BYTES))
     writer.packer = recorder.make_packer(ring.frames, stride, offsets, channels, writer.block)
+    writer.pack, recorder.plain_run = writer.packer.pack, ring.plain_run
 
 
 def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> None:

@@ -36,6 +36,7 @@ _NO_TIME = const(-1)
 class BlockWriter:
     ring: "Any"  # both wait for the chips, which set their size
     packer: "Any"
+    pack: "Any"  # its method, which is quicker to reach here
 
     def __init__(
         self, port: "Port", update_crc: "Any", buffer: "LogBuffer", uptime: "Uptime", longest: int
@@ -75,7 +76,7 @@ class BlockWriter:
         if end < at + _TRAILER:
             end = at + _TRAILER + _SECTOR - 1 & -_SECTOR
         end = (end if end < self._longest else self._longest) - _TRAILER
-        end = self.packer.pack(slot, count, at, end)
+        end = self.pack(slot, count, at, end)
         self._position = self.packer.position if end else at
         self._frames += end
         self.span += end

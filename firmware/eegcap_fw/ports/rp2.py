@@ -44,6 +44,7 @@ class Rp2Port(MachinePort):
         registers[pwm + _TOP_AT] = self.EDGE_PERIOD - 1
         registers[pwm] = _COUNT_FALLING_EDGES
         count = pwm + _COUNT_AT  # a big integer, so made once
+        self.edge_register = registers, count
         self.count_edges: Any = lambda: registers[count]
         if board.BATTERY is not None:
             self._battery = machine.ADC(machine.Pin(board.BATTERY))

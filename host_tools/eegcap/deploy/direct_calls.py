@@ -22,6 +22,8 @@ def call_directly(tree: ast.Module) -> None:
         if isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name[:2] != "__"
     ]
     by_file = {(owner.label, name): owner for owner, name in methods}  # type: ignore[attr-defined]
+    for owner in classes:  # or like the class's own
+        by_file |= {(owner.name.lower(), name): each for each, name in methods if each is owner}
     called = set()
     for caller in classes:
         bases = [ast.unparse(base) for base in caller.bases]

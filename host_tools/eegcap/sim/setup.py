@@ -26,8 +26,7 @@ from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
 from eegcap_fw.control import settings as cap_settings
-from eegcap_fw.control.settings_loading import FILE_NAMES
-from eegcap_fw.control.settings_store import SAVED_VERSION
+from eegcap_fw.control.settings_names import FILE_NAMES, SAVED_VERSION
 from eegcap_fw.control.settings_text import MAX_FILE_BYTES, parse_file
 from eegcap_fw.protocol import KEY_BYTES
 
