@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
@@ -17,7 +16,7 @@ _BLINK_MICROVOLTS, _BLINK_SECONDS = 60, (0.07, 0.5)  # the least height; width a
 _GAZE_MICROVOLTS = 40
 _DEVIATIONS = 5  # how far an eye event stands out of its channel's background
 _JAW_MICROVOLTS, _JAW_RISE, _JAW_SECONDS = 8, 2, 0.5
-_RINGING_CYCLES, _BLOCK = 3, 32
+_RINGING_CYCLES, _BLOCK = 2.5, 16
 _BASELINE_STEP = 5  # a median over seconds needs only every so many samples
 _NONE = np.empty((0, 2))
 
@@ -54,15 +53,16 @@ def _kernel(order: int, edge: float, kind: str, rate: float, size: int) -> NDArr
     return responses.astype(np.float32)
 
 
-def _quickly_filtered(values: NDArray, order: int, edge: float, kind: str, rate: float) -> NDArray:
-    """As `without_delay`, but by matrix products, which are several times faster."""
-    kernel = _kernel(order, edge, kind, rate, _BLOCK)
-    reach, length = (len(kernel) - _BLOCK) // 2, values.shape[1]
-    padded = np.pad(
-        values, ((0, 0), (reach, reach + -length % _BLOCK)), "reflect", reflect_type="odd"
-    )
-    blocks = sliding_window_view(padded, len(kernel), axis=1)[:, ::_BLOCK]
-    return np.array([(row.copy() @ kernel).ravel()[:length] for row in blocks])
+def _filtered_blocks(values: NDArray, kernel: NDArray) -> NDArray:
+    """One channel as `without_delay` gives it, in rows of the kernel's size, and much sooner."""
+    span, size = kernel.shape
+    reach = (span - size) // 2
+    after = reach + -len(values) % size
+    # Each end is mirrored through its last sample, as `without_delay` does.
+    before, beyond = values[reach:0:-1], values[-2 : -2 - after : -1]
+    padded = np.concatenate([2 * values[0] - before, values, 2 * values[-1] - beyond])
+    shape, step = (-(-len(values) // size), span), padded.itemsize
+    return np.ndarray(shape, padded.dtype, padded, 0, (size * step, step)).copy() @ kernel
 
 
 def _threshold(values: Floats, least: float) -> float:
@@ -79,10 +79,11 @@ def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tupl
         return _NONE, np.empty(0)
     size = int(piece.grid.rate // _EYE_RATE)
     rate = piece.grid.rate / size
-    slow = _quickly_filtered(_means(piece.clean, size), 4, 7, "lowpass", rate)
+    kernel, means = _kernel(4, 7, "lowpass", rate, _BLOCK), _means(piece.clean, size)
+    slow = np.array([_filtered_blocks(row, kernel).ravel()[: len(row)] for row in means])
     others = [row for row in roles.away_from_eyes if live[row]]
     sides = [row for row in roles.sides if live[row]]
-    missing = _means(piece.missing[eyes], size).max(0)
+    missing = _means(piece.missing[eyes].any(0, keepdims=True), size)[0]
     broken = ndimage.uniform_filter1d(missing, round(0.3 * rate)) > 0.15
 
     def running_median(rows: list[int], seconds: float, step: int = 1) -> Floats:
@@ -159,14 +160,16 @@ def find_jaw(piece: Piece, rows: list[int]) -> Floats:
     size = round(rate / 8)
     if not rows or piece.clean.shape[1] < 2 * rate:
         return _NONE
-    fast = _quickly_filtered(piece.clean[rows], 4, 30, "highpass", rate)
-    level = np.sqrt(_means(fast**2, size))
-    # A median, so that the click of a pop or a heartbeat doesn't count.
-    level = ndimage.median_filter(level, (1, 3), mode="nearest")
-    recorded = _means(piece.missing[rows], size).max(0) < 0.25
+    kernel, whole = _kernel(4, 30, "highpass", rate, size), piece.clean.shape[1] // size
+    fast = (_filtered_blocks(piece.clean[row], kernel)[:whole] for row in rows)
+    level = np.sqrt(np.array([np.einsum("bs,bs->b", each, each) for each in fast]) / size)
+    # A median of three, so that the click of a pop or a heartbeat doesn't count.
+    lesser, greater = (pick(level[:, :-2], level[:, 2:]) for pick in (np.minimum, np.maximum))
+    level[:, 1:-1] = level[:, 1:-1].clip(lesser, greater)
+    recorded = _means(piece.missing[rows].any(0, keepdims=True), size)[0] < 0.25
     if not recorded.any():
         return _NONE
-    rest = np.percentile(level[:, recorded], 30, axis=1, keepdims=True)
+    rest = np.sort(level[:, recorded])[:, [round(0.3 * (recorded.sum() - 1))]]
     tense = level > np.maximum(_JAW_RISE * rest, _JAW_MICROVOLTS)
     active = tense.sum(0) >= min(len(rows), max(2, len(rows) / 4))
     edges = np.flatnonzero(np.diff(active, prepend=False, append=False)).reshape(-1, 2)

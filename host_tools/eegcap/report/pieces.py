@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +22,7 @@ Singles = NDArray[np.float32]
 
 _WORKING_RATE = 250
 _PIECE_CELLS, _MARGIN_CELLS = 120, 4
-_VALUES_A_READ = 1 << 17
+_VALUES_A_READ = 1 << 18
 _OFFSET_STEP = 97
 _MOST_MICROVOLTS = 1e12  # far past any signal, and its square still fits a float32
 _LOCKING_SECONDS = 0.03  # after a gap, the canceller lets hum through for a cycle or so
@@ -57,7 +58,7 @@ class Piece:
     clean: Singles  # without the hum or its own offset, and with straight lines across the gaps
     missing: NDArray[np.bool_]
 
-    @property
+    @cached_property
     def _starts(self) -> NDArray[np.intp]:
         size = 2 * self.grid.cell
         starts = np.arange(self.cells.start, self.cells.stop) * self.grid.cell - size // 4
@@ -162,8 +163,9 @@ def _bridge(values: Singles, missing: NDArray[np.bool_], grid: Grid) -> None:
     doubted = missing.copy()
     doubted[:, :locking] = True
     doubted[:, locking:] |= missing[:, :-locking]
-    for row, holes in zip(values, doubted, strict=True):
-        edges = np.flatnonzero(holes[1:] != holes[:-1])
-        known = edges + holes[edges]  # the sample on the good side of each
-        at = np.flatnonzero(holes)
+    is_shared = (doubted == doubted[0]).all()
+    for index, (row, holes) in enumerate(zip(values, doubted, strict=True)):
+        if index == 0 or not is_shared:
+            edges = np.flatnonzero(holes[1:] != holes[:-1])
+            known, at = edges + holes[edges], np.flatnonzero(holes)  # the good side of each edge
         row[at] = np.interp(at, known, row[known]) if len(known) else 0

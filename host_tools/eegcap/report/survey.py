@@ -138,8 +138,8 @@ class Survey:
             whole[:, piece.cells] = part
         calm = levels.states <= State.MAINS
         rest = np.sqrt(np.maximum(levels.signal**2 - levels.alpha**2, 0))
-        for row in np.flatnonzero(calm.any(1)):
-            calm[row] &= rest[row] <= _OUTLIER * np.median(rest[row, calm[row]])
+        ranked, middle = np.sort(np.where(calm, rest, np.inf)), calm.sum(1, keepdims=True) // 2
+        calm &= rest <= _OUTLIER * np.take_along_axis(ranked, middle, axis=1)
         self.spectra["all"].add(density, calm)
         rhythmic, sums = np.zeros_like(calm), _sum_of(density, calm)
         for row in np.flatnonzero(calm.any(1)):
@@ -150,10 +150,12 @@ class Survey:
         for name, during in self._during.items():
             self.spectra[name].add(density, calm & during[piece.cells])
         shown = levels.states <= State.FLAT
-        columns, starts = np.unique(self.column_of[piece.cells], return_index=True)
-        low = density[..., : self._spectrogram.shape[-1]] * shown[..., None]
-        self._spectrogram[:, columns] += np.add.reduceat(low, starts, axis=1)
-        self._column_cells[:, columns] += np.add.reduceat(shown.astype(int), starts, axis=1)
+        columns, of_cell = np.unique(self.column_of[piece.cells], return_inverse=True)
+        members = (shown[:, None] & (of_cell == np.arange(len(columns))[:, None])).astype(
+            np.float32
+        )
+        self._spectrogram[:, columns] += members @ density[..., : self._spectrogram.shape[-1]]
+        self._column_cells[:, columns] += members.sum(-1)
         return levels.states
 
 
