@@ -6,18 +6,20 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from eegcap.boards import board_names, load_board
+from eegcap.boards import load_board
 
 DOCS = Path(__file__).resolve().parents[1]
+# Those that a maker wires. The boards on sale are in docs/boards.md.
+BOARDS = ("esp32", "esp32s3", "feather_nrf52840", "pico2_w", "pico_w")
 
 _INTRODUCTION = """\
 # Wiring
 
 Read the [build guide](build.md) first: it has the safety rules, the power supply, and the ADS1299
-pins that don't go to the board. The pictures show connections, not the order of pins on a header.
+pins that don't go to the board. The ADS1299's DVDD and the card take 3V3 and GND. The pictures show
+connections, not the order of pins on a header.
 
-This page is made from the files in `boards/`. To use other pins, edit your board's file, run
-`python docs/wiring/generate.py`, and deploy again.
+For other pins, write [a board file](boards.md#your-own-board).
 """
 _COLOURS = {"3V3": "#c62828", "GND": "#37474f", "clock": "#b26a00", "data": "#1565c0"}
 _CONTROL = "#2e7d32"
@@ -81,10 +83,17 @@ def parts(board: SimpleNamespace) -> dict[str, list[Wire]]:
     return {part: wires for part, wires in found.items() if wires}
 
 
-def table(board: SimpleNamespace) -> str:
-    rows = ["| Part | Its pin | Board's pin |", "|---|---|---|"]
-    for part, wires in parts(board).items():
-        rows += [f"| {part} | {wire.part_pin} | {wire.board_pin} |" for wire in wires]
+def table(boards: dict[str, SimpleNamespace]) -> str:
+    cells: dict[str, dict[str, str]] = {}
+    for name, board in boards.items():
+        for part, wires in parts(board).items():
+            for wire in wires:
+                if wire.kind not in ("3V3", "GND"):
+                    cells.setdefault(f"{part}: {wire.part_pin}", {})[name] = wire.board_pin
+    head = "|".join(f"`{name}`" for name in boards)
+    rows = [f"|`--board`|{head}|", "|---" * (1 + len(boards)) + "|"]
+    for label, pins in cells.items():
+        rows.append(f"|{label}|{'|'.join(pins.get(name, 'built in') for name in boards)}|")
     return "\n".join(rows)
 
 
@@ -166,12 +175,11 @@ def electrodes() -> str:
 
 
 def pages() -> dict[Path, str]:
-    boards = {name: load_board(name) for name in board_names()}
+    boards = {name: load_board(name) for name in BOARDS}
     made = {DOCS / "wiring" / f"{name}.svg": picture(board) for name, board in boards.items()}
     made[DOCS / "wiring" / "electrodes.svg"] = electrodes()
-    made[DOCS / "wiring.md"] = _INTRODUCTION + "".join(
-        f"\n## {board.TITLE}\n\n`--board {name}`\n\n"
-        f"![Wiring of the {board.TITLE}](wiring/{name}.svg)\n\n{table(board)}\n"
+    made[DOCS / "wiring.md"] = f"{_INTRODUCTION}\n{table(boards)}\n" + "".join(
+        f"\n## {board.TITLE}\n\n![Its wiring](wiring/{name}.svg)\n"
         for name, board in boards.items()
     )
     return made

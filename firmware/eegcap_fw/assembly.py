@@ -88,6 +88,8 @@ def _open_port(board: "Any") -> "Port":
         from .ports.nordic import NordicPort
 
         return NordicPort(board)
+    if board.PORT == "linux":  # `eegcap.linux` has made it
+        return board.port
     raise ValueError("no port %r: set the board's PORT to esp32, rp2 or nordic" % board.PORT)
 
 
@@ -153,7 +155,7 @@ def _add_link(operator: "Operator") -> None:
     from .radio.link import Link
 
     try:
-        with open("/identity.json") as file:
+        with open(getattr(operator.port, "identity", "/identity.json")) as file:
             identity = json.load(file)
         operator.name, key = identity["name"], bytes.fromhex(identity["key"])
     except (OSError, ValueError, KeyError, TypeError):

@@ -2,6 +2,7 @@
 
 import difflib
 import keyword
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,17 @@ from typing import Any
 # The firmware reads these from every board. A file that leaves one out gets None.
 MAY_BE_NONE = ("CHIP_RESET", "CHIP_START", "CARD_BUS", "CARD_CS", "LED", "BATTERY")
 # It looks for these, so a board without them pays no heap for their names.
-ADDITIONS = ("CHIP_PWDN", "SETTINGS", "BUTTON", "TRIGGER", "I2C_BUS", "CLOCK", "MOTION", "HOOK")
+ADDITIONS = (
+    "CHIP_PWDN",
+    "SETTINGS",
+    "BUTTON",
+    "TRIGGER",
+    "I2C_BUS",
+    "CLOCK",
+    "MOTION",
+    "HOOK",
+    "LISTEN",
+)
 
 _REQUIRED = {
     "NAME": '"my_cap"',
@@ -25,7 +36,7 @@ _REQUIRED = {
     "MAX_RATE": "1000",
 }
 _FIELDS = (*_REQUIRED, *MAY_BE_NONE, "BATTERY_DIVIDER", *ADDITIONS)
-_CAPTURE = {"esp32": "scheduled", "rp2": "hard", "nordic": "polled"}
+_CAPTURE = {"esp32": "scheduled", "rp2": "hard", "nordic": "polled", "linux": "polled"}
 _SPI = ("sck", "mosi", "miso")
 _BUSES = {"CHIP_BUS": _SPI, "CARD_BUS": _SPI, "I2C_BUS": ("scl", "sda")}
 _OUTPUTS = ("CHIP_RESET", "CHIP_START", "CHIP_PWDN", "CARD_CS", "LED")
@@ -56,6 +67,7 @@ _MCUS = {
     "RP2040": _Mcu("rp2", (*_PICO_PINS, 25), (26, 27, 28)),
     "RP2350": _Mcu("rp2", (*_PICO_PINS, 25, *range(30, 48)), (26, 27, 28, *range(40, 48))),
     "nRF52840": _Mcu("nordic"),
+    "Raspberry Pi": _Mcu("linux", range(28)),
 }
 
 
@@ -63,6 +75,8 @@ def checked(fields: Mapping[str, Any]) -> dict[str, Any]:
     """With None for all that was left out. Raises ValueError, naming the field and the remedy."""
     board = dict.fromkeys((*MAY_BE_NONE, *ADDITIONS)) | dict(fields)
     _check_processor(board)
+    if board["PORT"] == "linux":
+        _check_linux(board)
     _check_buses(board)
     _check_pins(board)
     _check_parts(board)
@@ -108,13 +122,28 @@ def _check_processor(board: Mapping[str, Any]) -> None:
     port = board["PORT"]
     its_own = [name for name, mcu in _MCUS.items() if mcu.port == port]
     # Others of the ESP32's family may work. An RP2's registers must be known.
-    if board["MCU"] in _MCUS or port == "rp2":
+    if board["MCU"] in _MCUS or port in ("rp2", "linux"):
         _choose(board, "MCU", its_own, f"with PORT {port!r}, ")
     _choose(board, "CAPTURE", [_CAPTURE[port]], f"with PORT {port!r}, ")
     if port in ("esp32", "rp2"):
         _choose(board, "MARCH", _ARCHITECTURES)
     _need(board, "CPU_MHZ", lambda n: type(n) is int and _is_positive(n), "give whole megahertz")
     _need(board, "MAX_RATE", lambda n: _is_positive(n) and n >= 250, "give 250 SPS or more")
+
+
+def _check_linux(board: Mapping[str, Any]) -> None:
+    why = "on a Raspberry Pi, "
+    _choose(board, "CHIP_BUS", [{"id": 0, "sck": 11, "mosi": 10, "miso": 9}], why)
+    _need(board, "CHIP_CS", lambda pins: pins in ((8,), [8]), f"{why}use CE0, (8,)")
+    _need(board, "LED", lambda pin: not isinstance(pin, str), "give its GPIO number, or None")
+    for name in ("CARD_BUS", "CARD_CS", "BATTERY", "BUTTON", "TRIGGER", "I2C_BUS", "HOOK"):
+        _choose(board, name, [None], why)
+    _need(board, "LISTEN", _is_host_and_port, 'give "HOST:PORT", as in "127.0.0.1:7299"')
+
+
+def _is_host_and_port(text: Any) -> bool:
+    found = isinstance(text, str) and re.fullmatch(r"[\w.:\[\]-]+:(\d{1,5})", text, re.ASCII)
+    return bool(found and int(found[1]) < 1 << 16)
 
 
 def _check_buses(board: Mapping[str, Any]) -> None:

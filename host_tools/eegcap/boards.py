@@ -52,6 +52,11 @@ def load_board(board: str | os.PathLike[str]) -> SimpleNamespace:
     return SimpleNamespace(**_read(board_file(board))[2])
 
 
+def keeps_recordings(board: SimpleNamespace) -> bool:
+    """On a card, or in a folder. Otherwise it is a radio-only cap."""
+    return board.CARD_BUS is not None or board.PORT == "linux"
+
+
 def board_source(board: str | os.PathLike[str]) -> str:
     """The file as the firmware imports it."""
     source, stated, fields = _read(board_file(board))

@@ -38,7 +38,9 @@ def hours(board, load, counted):
 def report(table, codes, folder):
     table.heading("Estimates: 8 channels, card and radio on", "load", "safe SPS", "hours")
     counts = {}
-    for board in map(boards.load_board, boards.board_names()):
+    for board in map(
+        boards.load_board, ["esp32", "esp32s3", "feather_nrf52840", "pico2_w", "pico_w"]
+    ):
         polled = board.CAPTURE == "polled"
         kind = "polled" if polled else "armv6m" if board.MARCH == "armv6m" else "armv7m"
         options = {"main": firmware_costs.POLLED_MAIN} if polled else {"architecture": kind}

@@ -4,9 +4,8 @@ import pytest
 
 import eegcap
 from eegcap import EegcapError, boards
-from eegcap.deploy import build_firmware
 from support.caps import assert_same_codes, connected, generated_eeg, virtual_time
-from support.own_boards import RADIO_ONLY, own_board
+from support.own_boards import own_board
 from support.virtual_cap import assert_whole, eeg, record
 
 WRONG = [
@@ -45,6 +44,8 @@ WRONG = [
     ("pico_w", "CHIP_DRDY = 14", "CHIP_DRDY can't be 14: only odd pins"),
     ("pico_w", "CHIP_BUS['sck'] = 14", "CHIP_BUS's sck can't be 14: with id 0, use 2, 6, 18, 22"),
     ("pico_w", "I2C_BUS = dict(id=0, scl=3, sda=4)", "I2C_BUS's scl can't be 3"),
+    ("pieeg", "CHIP_CS = (7,)", "CHIP_CS can't be (7,): on a Raspberry Pi, use CE0"),
+    ("pieeg", "LISTEN = 7299", "LISTEN can't be 7299"),
     ("feather_nrf52840", "CHIP_DRDY = 9", "CHIP_DRDY can't be 9: give its name"),
 ]
 
@@ -68,7 +69,7 @@ def test_what_is_no_board_file(tmp_path):
 def test_the_board_gets_a_file_that_it_can_import(tmp_path):
     lines = "from pathlib import Path\nHERE = Path()\nSPARE = 3\nNAME = Path(__file__).stem"
     path = own_board(tmp_path, lines, without=["LED"])
-    source = build_firmware(path)["lib/cap_board.py"].decode()
+    source = boards.board_source(path)
     on_board = {}
     exec(source, {"__builtins__": {}}, on_board)
     assert (on_board["NAME"], on_board["LED"], on_board["SPARE"]) == ("my board", None, 3)
@@ -92,9 +93,9 @@ def test_the_command_line_takes_a_file(run_eegcap, tmp_path):
 
 
 @virtual_time
-async def test_a_radio_only_cap_refills_from_memory_and_says_what_it_cannot(tmp_path):
+async def test_the_cerelog_has_no_card_so_refills_from_memory_and_says_what_it_cannot(tmp_path):
     source, faults = generated_eeg(), ["radio-out@2+1", "radio-out@8+30"]
-    async with connected(input=source, board=own_board(tmp_path, RADIO_ONLY), faults=faults) as (
+    async with connected(input=source, board="cerelog_esp_eeg", faults=faults) as (
         _,
         cap,
     ):
@@ -105,3 +106,15 @@ async def test_a_radio_only_cap_refills_from_memory_and_says_what_it_cannot(tmp_
     assert 7 * 250 < first < 9 * 250 and recorded.lost_samples == count < 32 * 250
     assert_same_codes(copy, source)
     assert "neither the cap's memory nor a card" in recorded.warnings[0]
+
+
+@virtual_time
+async def test_a_boards_settings_are_its_defaults(tmp_path):
+    board = own_board(tmp_path, "SETTINGS = {'srb1': False, 'srb2': True, 'gain': 12}")
+    async with connected(board=board) as (_, cap):
+        first = await cap.config()
+        registers = first.registers[0]
+        assert (registers[0x05], registers[0x15], first.settings_from) == (0x58, 0, "defaults")
+        changed = await cap.configure({"gain.2": 6})
+        assert (changed.settings["gain"], changed.settings["srb2"]) == ([12, 6] + [12] * 6, True)
+        assert (await cap.configure({"gain": None})).settings == first.settings

@@ -5,6 +5,7 @@ import pytest
 
 from eegcap import boards, sim
 from support import firmware_costs, need_arm
+from support.own_boards import WITH_CARD_OR_FOLDER
 from support.virtual_cap import assert_whole, eeg, record
 
 
@@ -44,7 +45,7 @@ def test_the_virtual_cap_charges_no_less_than_the_firmware_takes(tmp_path):
     assert modelled_us >= firmware_costs.busy_us(boards.load_board("esp32s3"), counted)
 
 
-@pytest.mark.parametrize("board", boards.board_names())
+@pytest.mark.parametrize("board", WITH_CARD_OR_FOLDER)
 def test_each_board_sustains_its_highest_rate_across_a_stall(board, tmp_path):
     rate = boards.load_board(board).MAX_RATE
     source = eeg(4, rate)

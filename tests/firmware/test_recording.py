@@ -9,8 +9,9 @@ import pyedflib
 import pytest
 
 import eegcap
-from eegcap import boards, cards, sim
+from eegcap import cards, sim
 from support import need_tool
+from support.own_boards import WITH_CARD_OR_FOLDER
 from support.virtual_cap import (
     assert_promise_kept,
     assert_whole,
@@ -20,7 +21,7 @@ from support.virtual_cap import (
     run_with_prelude,
 )
 
-BOARDS = boards.board_names()
+BOARDS = WITH_CARD_OR_FOLDER
 GUI6 = "ads1299/gui6_blinks_jaw_alpha.txt"
 
 
@@ -61,7 +62,9 @@ def test_every_board_keeps_every_sample_across_a_long_card_stall(board, tmp_path
     assert_whole(recording, source)
     (boot,) = run.boots
     packer = "bytecode" if board == "feather_nrf52840" else "viper"
-    assert boot["packed_frames"] == {packer: source.samples}
+    if board == "pieeg":  # its kernels are CPython's, which the models don't count
+        packer = None
+    assert boot["packed_frames"] == ({packer: source.samples} if packer else {})
     assert (boot["chip_violations"], boot["card_violation"]) == ([], "")
     assert recording.channel_names == ["Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "O2"]
     assert recording.metadata["board"] == board

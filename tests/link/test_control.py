@@ -7,7 +7,7 @@ import pytest
 
 import eegcap
 from eegcap import EegcapError, cards, link
-from eegcap.boards import board_names, load_board
+from eegcap.boards import load_board
 from eegcap.link import LinkError, RefusedError, keys
 from eegcap.link.errors import ConnectionLost
 from eegcap.link.protocol import wire
@@ -18,6 +18,7 @@ from eegcap.sim import Setup, serve
 from eegcap_fw import protocol
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
 from support.logs import eeg_like, split, write
+from support.own_boards import WITH_RADIO
 
 EEG = generated_eeg()
 
@@ -64,7 +65,7 @@ def test_bad_words_are_refused_before_connecting(words):
         link.parse_settings(words)
 
 
-@pytest.mark.parametrize("board", board_names())
+@pytest.mark.parametrize("board", WITH_RADIO)
 @virtual_time
 async def test_no_rate_puts_a_cap_out_of_reach(board):
     safe = load_board(board).MAX_RATE

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from eegcap.boards import board_names, load_board
+from eegcap.boards import load_board
 
 FOLDER = Path(__file__).resolve().parents[2] / "docs" / "wiring"
 wiring = SimpleNamespace(**runpy.run_path(str(FOLDER / "generate.py")))
@@ -19,7 +19,7 @@ def test_the_page_and_pictures_are_current():
     assert set(FOLDER.glob("*.svg")) < set(pages)
 
 
-@pytest.mark.parametrize("name", board_names())
+@pytest.mark.parametrize("name", wiring.BOARDS)
 def test_no_pin_is_used_twice(name):
     parts = wiring.parts(load_board(name)).values()
     pins = [wire.board_pin for part in parts for wire in part if wire.kind not in ("3V3", "GND")]

@@ -6,13 +6,14 @@ import random
 import pytest
 
 import eegcap
-from eegcap import boards, sim
+from eegcap import sim
 from support.caps import connected, virtual_time
 from support.fault_mixes import DURATIONS, SECONDS, mix
+from support.own_boards import WITH_CARD
 from support.virtual_cap import assert_promise_kept
 
 
-@pytest.mark.parametrize("board", boards.board_names())
+@pytest.mark.parametrize("board", WITH_CARD)
 def test_on_the_card(board, size, tmp_path):
     kept = total = 0
     for seed in range(size(2, 100)):
@@ -30,7 +31,7 @@ def test_on_the_card(board, size, tmp_path):
     print(f"\n{board}, card: {size(2, 100)} mixes, {kept / total:.1%} of frames kept, none wrong")
 
 
-@pytest.mark.parametrize("board", boards.board_names())
+@pytest.mark.parametrize("board", WITH_CARD)
 def test_by_radio(board, size, tmp_path):
     counts = []
 

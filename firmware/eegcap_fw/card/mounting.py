@@ -23,6 +23,10 @@ def mount(card: "Card") -> None:
     if not port.card_bus:
         card.fault = _NO_SLOT
         return
+    if port.board.PORT == "linux":  # a folder stands for the card
+        card.device = card.volume = port.card_bus
+        card.device.wait = card.wait
+        return
     if not card.device:
         card.heap.room -= _DEVICE_BYTES
         card.device = SDCard(

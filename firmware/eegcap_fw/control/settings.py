@@ -13,12 +13,16 @@ if TYPE_CHECKING:
 __all__ = ["check_rate", "merge", "resolve"]
 
 
-def merge(chosen: "Settings", changes: "Settings", channels: int) -> "Settings":
-    return settings_merge.merge(chosen, changes, channels, lambda some: resolve(some, channels))
+def merge(
+    chosen: "Settings", changes: "Settings", channels: int, board: "Any" = None
+) -> "Settings":
+    return settings_merge.merge(
+        chosen, changes, channels, lambda some: resolve(some, channels, board)
+    )
 
 
-def resolve(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
+def resolve(chosen: "Settings", channels: int, board: "Any" = None) -> "tuple[Settings, bytearray]":
     """Every setting, and the chips' registers. Raises ValueError, naming what is allowed."""
-    values, image = resolve_chip(chosen, channels)
+    values, image = resolve_chip((board and board.SETTINGS or {}) | chosen, channels)
     complete(values, channels)
     return values, image

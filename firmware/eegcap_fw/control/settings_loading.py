@@ -21,9 +21,15 @@ def load(operator: "Operator") -> None:
     settings.kept, settings.file_mark = saved.get("settings", {}), saved.get("file")
     settings.source = "saved" if set(settings.kept) - {"calibration"} else "defaults"
     settings.error = None
+    if getattr(operator.port.board, "SETTINGS", None):
+        try:
+            check(operator, {})
+        except ValueError as error:  # they are for another number of channels
+            settings.error = "the board file's SETTINGS were not used: %s" % error
+            operator.port.board.SETTINGS = None
     try:
         if card.volume and not _take_file(operator, bool(saved)):
-            settings.error = _misnamed_file(card)
+            settings.error = _misnamed_file(card) or settings.error
     except OSError as error:
         card.blame(error)
     try:

@@ -61,6 +61,9 @@ def merge(operator: "Operator", chosen: "Settings", changes: "Settings") -> "Set
 
 def _resolve(operator: "Operator", chosen: "Settings") -> "tuple[Settings, bytearray]":
     heap, channels = operator.heap, operator.chips.channels
+    if getattr(operator.port.board, "SETTINGS", None):  # its defaults lie under the user's choices
+        chosen, own_choices = dict(operator.port.board.SETTINGS), chosen
+        chosen.update(own_choices)
     values, image = heap.load("control.settings_chip", _WORKING_BYTES).resolve_chip(
         chosen, channels
     )

@@ -23,6 +23,11 @@ def put_file(image: str | Path, name: str, data: bytes) -> None:
         editor.add(name, len(data), data)
 
 
+def remove_file(image: str | Path, name: str) -> None:
+    with _editing(Path(image)) as editor:
+        editor.remove(name)
+
+
 def fill_image(image: str | Path, *, leave: int = 0) -> None:
     """Take up all but `leave` bytes, in whole clusters, with files FILL0001.BIN and on."""
     with _editing(Path(image)) as editor:
@@ -62,6 +67,11 @@ class _Editor:
 
     def free_clusters(self) -> np.ndarray:
         return np.flatnonzero(self._fat[FIRST_CLUSTER:] == 0) + FIRST_CLUSTER
+
+    def remove(self, name: str) -> None:
+        for entry in list(self.entries()):
+            if entry.name.upper() == name.upper():
+                self._remove(entry)
 
     def add(self, name: str, size: int, data: bytes) -> None:
         """Add a file that starts with `data`. The file it replaces goes last."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import platform
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -70,6 +71,25 @@ def deploy(
     folder = Path(drive) if drive else None
     if name is not None:
         check_name(name)
+    if constants.PORT == "linux":
+        if port or image or erase:
+            raise EegcapError(
+                f"the {constants.TITLE} has no port or image: run this on it, without"
+            )
+        from eegcap.deploy import linux
+
+        folder = (folder or linux.usual_folder()).resolve()
+        name, total, copied = linux.install_in_folder(board, folder, name, new_key, note)
+        return Deployed(
+            name=name,
+            board=constants.NAME,
+            runtime=f"CPython {platform.python_version()}",
+            architecture=None,
+            location=str(folder),
+            files=total,
+            copied=copied,
+            started=False,
+        )
     if erase and not image:
         raise EegcapError("erasing removes MicroPython too: give its file to --image")
     if folder and not image and not runs_circuitpython(constants):

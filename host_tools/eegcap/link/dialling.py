@@ -13,7 +13,7 @@ from eegcap.link.protocol.guest import program_name
 from eegcap.link.sharing import claims, nearby
 from eegcap.link.sharing.hub import Hub
 from eegcap.link.sharing.remote import RemoteRoute
-from eegcap.link.transports import discovery, virtual
+from eegcap.link.transports import discovery, tcp, virtual
 from eegcap.link.transports.bluetooth import BluetoothTransport
 from eegcap.link.transports.broker_url import names_broker
 
@@ -25,10 +25,10 @@ _SETUP_SECONDS = 30  # for pairing, which may wait for the user, and for proving
 def route_to(wanted: str | None, key: bytes | None) -> "Dialler | RemoteRoute":
     if wanted and names_broker(wanted):
         return RemoteRoute(wanted, key)
-    if wanted and "://" in wanted and not virtual.names_one(wanted):
+    if wanted and "://" in wanted and not (virtual.names_one(wanted) or tcp.names_one(wanted)):
         raise EegcapError(
             f"no cap can be reached by {wanted.partition('://')[0]}://: give a name, an address, "
-            "or a URL that starts with mqtt://, mqtts:// or sim://"
+            "or a URL that starts with mqtt://, mqtts://, tcp:// or sim://"
         )
     return Dialler(wanted, key)
 
@@ -108,7 +108,10 @@ class Dialler:
         return connection
 
     async def _connect(self, target: BLEDevice | str, timeout: float) -> Connection:
-        connection = self._direct = DirectConnection(BluetoothTransport(target, timeout))
+        by_tcp = tcp.names_one(self._address)
+        connection = self._direct = DirectConnection(
+            tcp.TcpTransport(self._address) if by_tcp else BluetoothTransport(target, timeout)
+        )
         try:
             async with asyncio.timeout(timeout + _SETUP_SECONDS):
                 await connection.open(self.key)

@@ -11,6 +11,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, supp
 from pathlib import Path
 from typing import Any, TypeVar
 
+from eegcap.boards import load_board
 from eegcap.errors import EegcapError, require_range
 from eegcap.link import keys
 from eegcap.link.transports.virtual.addresses import format_address, listed_as_running
@@ -104,6 +105,8 @@ async def serve(
     `device.lockstep.DEFAULT_OPTIONS`. The input holds at its end, or after `setup.seconds`.
     """
     setup = setup or Setup()
+    if load_board(setup.board).PORT == "linux":
+        raise EegcapError("a virtual Raspberry Pi has no radio: serve it with `eegcap sim serve`")
     options = _link_options(link or {})
     if setup.name is not None and not 0 < len(setup.name.encode(errors="replace")) <= _NAME_BYTES:
         raise EegcapError(f"a cap's name has 1 to {_NAME_BYTES} bytes: choose another")

@@ -32,6 +32,8 @@ from eegcap_fw.protocol import KEY_BYTES
 
 Config = dict[str, Any]  # what `device.world.World` is built from
 
+_MODELLED = ("ESP32", "ESP32S3", "RP2040", "RP2350", "nRF52840", "Raspberry Pi")
+_NOT_ON_LINUX = ("card-noise", "radio-out", "battery-low", "exception", "capture-exception")
 _GENERATED_SAMPLES = 75_000  # then generated EEG repeats
 _SCALP_SITE = re.compile(r"(Fp|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(z|\d\d?)", re.IGNORECASE)
 
@@ -67,15 +69,16 @@ def prepare(setup: Setup, folder: Path) -> Config:
     faults = [Fault.parse(each) if isinstance(each, str) else each for each in setup.faults]
     channels = setup.channels or (16 if setup.input and len(setup.input.channels) > 8 else 8)
     _check(setup, channels)
+    _check_board(board, setup, faults, channels)
     emulation = Emulation(board, setup.image, faults) if setup.emulate else None
-    no_card = setup.no_card or board.CARD_BUS is None
+    no_card = setup.no_card or not boards.keeps_recordings(board)
     card = None if no_card else Path(setup.card or folder / "card.img").resolve()
     settings_file = _read_settings_file(card) if card and card.exists() else None
     from_card = _parse_settings_file(settings_file, board, channels)
     try:
-        changes = _changes(setup, from_card, channels)
-        chosen = cap_settings.merge(from_card, changes, channels)
-        values, _ = cap_settings.resolve(chosen, channels)
+        changes = _changes(setup, (board.SETTINGS or {}) | from_card, channels)
+        chosen = cap_settings.merge(from_card, changes, channels, board)
+        values, _ = cap_settings.resolve(chosen, channels, board)
         cap_settings.check_rate(values["rate"], board, channels)
     except ValueError as error:
         raise EegcapError(str(error)) from None
@@ -127,6 +130,8 @@ def command(config: Config, entry: str = "boot", options: Sequence[str] = ()) ->
     path.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
     if config["emulator"]:
         return [sys.executable, "-P", "-m", "eegcap.sim.emulator.board", str(path)]
+    if config["board"]["PORT"] == "linux":
+        return [sys.executable, "-P", "-u", "-m", "eegcap.sim.linux.board", str(path)]
     start = (
         "import sys; sys.path[:] = [sys.argv[1]]; "
         f"from device.{entry} import main; main(sys.argv[2])"
@@ -175,6 +180,18 @@ def _check(setup: Setup, channels: int) -> None:
     check_chip_options(setup.chip, channels)
 
 
+def _check_board(board: Any, setup: Setup, faults: Sequence[Fault], channels: int) -> None:
+    if board.MCU not in _MODELLED:
+        raise EegcapError(f"MCU {board.MCU!r} has no model: try it as {' or '.join(_MODELLED)}")
+    if channels > 8 * len(board.CHIP_CS):
+        raise EegcapError(f"the {board.TITLE} has one ADS1299: use --channels 8")
+    if board.PORT == "linux":
+        asked = [each.kind for each in faults if each.kind in _NOT_ON_LINUX]
+        asked += ["--heap"] * bool(setup.heap) + ["no-card"] * setup.no_card
+        if asked:
+            raise EegcapError(f"a virtual Raspberry Pi has no {asked[0]}: leave it out")
+
+
 def check_chip_options(options: Mapping[str, Any], channels: int) -> None:
     """Try them here, since on the board a mistake would look like a fault of the firmware's."""
     chips = [Chip(Clock(), min(8, channels)) for _ in range(0, channels, 8)]
@@ -216,8 +233,10 @@ def _read_settings_file(card: Path) -> bytes | None:
 def _parse_settings_file(data: bytes | None, board: Any, channels: int) -> dict[str, Any]:
     """What the firmware will make of it."""
     try:
-        chosen = cap_settings.merge({}, parse_file(data or b""), channels)
-        cap_settings.check_rate(cap_settings.resolve(chosen, channels)[0]["rate"], board, channels)
+        chosen = cap_settings.merge({}, parse_file(data or b""), channels, board)
+        cap_settings.check_rate(
+            cap_settings.resolve(chosen, channels, board)[0]["rate"], board, channels
+        )
     except (ValueError, TypeError):
         return {}
     return {} if chosen.get("bench") else chosen
@@ -226,6 +245,8 @@ def _parse_settings_file(data: bytes | None, board: Any, channels: int) -> dict[
 def _install(flash: Path, setup: Setup, emulation: Emulation | None) -> None:
     if emulation:
         emulation.install(flash, setup.board)
+    elif boards.load_board(setup.board).PORT == "linux":
+        flash.mkdir(parents=True)
     else:
         _copy_sources(flash, setup.board)
     name = setup.name or f"eegcap-sim-{secrets.token_hex(3)}"

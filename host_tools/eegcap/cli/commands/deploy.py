@@ -1,5 +1,6 @@
 """`eegcap deploy` and `eegcap repl`."""
 
+import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -28,7 +29,8 @@ def deploy(
         bool, typer.Option("--erase", help="With --image, wipe an ESP32's flash, settings too.")
     ] = False,
     drive: Annotated[
-        Path | None, typer.Option(help="Where CIRCUITPY or a UF2 bootloader is mounted.")
+        Path | None,
+        typer.Option(help="Where CIRCUITPY or a UF2 bootloader is mounted, or a Pi's folder."),
     ] = None,
     name: Annotated[str | None, typer.Option(help="Name the cap, or rename it.")] = None,
     new_key: Annotated[
@@ -66,6 +68,11 @@ def deploy(
     runtime = ", ".join(filter(None, (result.runtime, result.architecture)))
     print(printable(f"{result.name}: {result.board} on {result.location} ({runtime})"))
     print(f"{result.files} files verified, {result.copied} of them copied. Its key is enrolled.")
+    if result.runtime.startswith("CPython"):
+        unit = shlex.quote(f"{result.location}/eegcap.service")
+        print(printable(f"Start it: sudo systemctl enable {unit} && sudo systemctl restart eegcap"))
+        print("Next, test the wiring: eegcap check --cap tcp://127.0.0.1")
+        return
     state = "It is running" if result.started else "Eject its drive and press RESET"
     print(f"{state}. Next, test the wiring: eegcap check")
 

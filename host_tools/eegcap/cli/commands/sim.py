@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegcap.boards import load_board
+from eegcap.boards import keeps_recordings, load_board
 from eegcap.cli.sim_options import setup_options
 from eegcap.cli.terminal import JsonOption, note, print_json, printable, progress_bar
 from eegcap.errors import EegcapError
@@ -41,7 +41,7 @@ def run(setup: "Setup", as_json: JsonOption = False) -> None:
     """Record to a card image, on virtual time. It takes the whole input, or else 60 s."""
     from eegcap import sim
 
-    if (board := load_board(setup.board)).CARD_BUS is None or setup.no_card:
+    if not keeps_recordings(board := load_board(setup.board)) or setup.no_card:
         raise EegcapError(f"the {board.TITLE} has no card: use `sim serve` and `eegcap record`")
     if not setup.card:
         raise EegcapError("the recording needs a place: pass --card card.img")
@@ -116,6 +116,14 @@ def serve(
     if sys.platform == "win32":
         raise EegcapError("a virtual cap needs Linux or macOS: on Windows, run it in WSL")
     setup = replace(setup, repeat=repeat, name=name, flash=flash)
+    board = load_board(setup.board)
+    if setup.card and not keeps_recordings(board):
+        note(f"warning: the {board.TITLE} has no card, so nothing is written to {setup.card}")
+    if board.PORT == "linux":
+        if (mtu, interval, drop) != (None, None, None):
+            raise EegcapError(f"the {board.TITLE} has no radio: leave out the link's options")
+        _serve_linux(setup, port)
+        return
     link = {"mtu": mtu, "interval_ms": interval, "drop": drop}
 
     async def until_stopped() -> None:
@@ -128,8 +136,8 @@ def serve(
             if cap.name:
                 note(f"{cap.name} is on. In another terminal, try: eegcap status")
             else:
-                board = shlex.quote(setup.board)
-                note(f"The board is bare: eegcap deploy --board {board} --port {cap.repl}")
+                quoted = shlex.quote(setup.board)
+                note(f"The board is bare: eegcap deploy --board {quoted} --port {cap.repl}")
             try:
                 await cap.wait()
             finally:
@@ -139,3 +147,18 @@ def serve(
 
     with suppress(asyncio.CancelledError):
         asyncio.run(until_stopped())
+
+
+def _serve_linux(setup: "Setup", port: int) -> None:
+    import signal
+
+    from eegcap.sim.linux.serving import serve
+
+    with serve(setup, port) as (address, process):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda *_: process.terminate())
+        print(f"cap: {address}", flush=True)
+        note(f"It is on. In another terminal, try: eegcap status --cap {address}")
+        for line in process.stdout or ():
+            if not line.startswith("eegcap stopped"):
+                note(line.rstrip())

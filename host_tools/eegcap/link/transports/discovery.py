@@ -13,7 +13,7 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 from eegcap.errors import require_range
 from eegcap.link import keys
 from eegcap.link.errors import LinkError
-from eegcap.link.transports import virtual
+from eegcap.link.transports import tcp, virtual
 from eegcap.link.transports.virtual.addresses import (
     format_address,
     parse_address,
@@ -64,6 +64,8 @@ async def find(
     """
     if wanted and virtual.names_one(wanted):
         return format_address(parse_address(wanted))
+    if wanted and tcp.names_one(wanted):
+        return tcp.full_address(wanted)
     seen: _Seen = {}
 
     def in_reach() -> dict[str, str]:
@@ -106,6 +108,8 @@ def not_in_reach(wanted: str | None, others: str = "") -> LinkError:
             "this address, close any other user's program that is connected to it, "
             "and after using its REPL run `mpremote connect PATH reset`"
         )
+    if wanted and tcp.names_one(wanted):
+        return LinkError(tcp.not_answering(wanted))
     cause = f"{wanted} is not in reach" if wanted else "no cap is in reach"
     return LinkError(
         f"{cause}{f' (only {others})' if others else ''}: switch it on, bring it within a few "
