@@ -51,6 +51,15 @@ def test_our_own_files_are_not_kept_even_after_an_interrupted_update(update, tmp
     assert update(3) == []
 
 
+def test_a_makers_board_file_is_kept_when_an_update_names_none(tmp_path):
+    notes, options = [], {"drive": tmp_path / "cap"}
+    for pin in (20, 21):
+        deploy(own_board(tmp_path, f"LED = {pin}", "pieeg"), note=notes.append, **options)
+    deploy("pieeg", note=notes.append, **options)
+    assert notes == ["The board's own cap_board.py is now cap_board.py.old."]
+    assert "LED = 21" in (tmp_path / "cap/cap_board.py.old").read_text()
+
+
 @virtual_time
 async def test_check_names_the_defects_and_passes_a_cap_that_has_no_card(tmp_path):
     chip = chip_options(["electrode-off=2,7", "electrode-dry=3", "low-supply"], 8)

@@ -110,7 +110,7 @@ def test_an_interrupted_update_never_runs_and_can_be_repeated(served):
 
 def test_the_wrong_board_is_refused_untouched(served):
     cap = served(bare=True, board="esp32")
-    with pytest.raises(EegcapError, match="use --board cerelog_esp_eeg or esp32$"):
+    with pytest.raises(EegcapError, match="use --board esp32 or cerelog_esp_eeg$"):
         deploy("esp32s3", cap.repl)
     assert list(cap.flash.iterdir()) == []
 

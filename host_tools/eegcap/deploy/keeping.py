@@ -36,8 +36,13 @@ def keep_users_files(
     """Given the digests of files that are in the way, move the user's, and return the rest."""
     recorded = flash.read(RECORD).decode("latin-1").split() if flash.digests(RECORD) else []
     shipped = (boards.MAIN_FILE, boards.REPL_FILE, *boards.BOARDS_FOLDER.glob("*.py"))
-    ours = {*recorded, *_UNRECORDED.split()}
-    ours |= _marks(hashlib.sha256(file.read_bytes()).digest() for file in shipped)
+    standard = _marks(hashlib.sha256(file.read_bytes()).digest() for file in shipped)
+    standard |= set(_UNRECORDED.split())
+    ours = standard | set(recorded)
+    for path in present.keys() & wanted.keys():
+        # We installed a maker's own board file too, but this update has forgotten to name it.
+        if path.endswith("cap_board.py") and _marks([wanted[path]]) <= standard:
+            ours -= _marks([present[path]]) - standard
     users = [
         path
         for path, digest in present.items()

@@ -92,6 +92,7 @@ def check_runtime(runtime: Runtime, board: SimpleNamespace) -> None:
     # Another board's pins could drive an output against the ADS1299's.
     if not has_mcu(runtime.machine, board):
         fitting = [name for name in board_names() if has_mcu(runtime.machine, load_board(name))]
+        fitting.sort(key=len)  # the plain board first
         remedy = f"use --board {' or '.join(fitting)}" if fitting else "give --board a FILE.py"
         raise EegcapError(f"this is a {runtime.machine}, not the {board.TITLE}: {remedy}")
     wanted = "CircuitPython" if runs_circuitpython(board) else "MicroPython"

@@ -31,6 +31,7 @@ def find_port(family: str | None = None) -> str:
     for other, its_vendors in _VENDORS.items():
         if any(port.vid in its_vendors for port in ports):
             names = [name for name in board_names() if other == load_board(name).PORT]
+            names.sort(key=len)  # the plain boards first
             raise EegcapError(
                 f"the board on USB, {listed}, is of another kind: use --board {' or '.join(names)}"
             )

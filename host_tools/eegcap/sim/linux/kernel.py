@@ -67,12 +67,13 @@ class Kernel:
         gpiod: Any = sys.modules["gpiod"]
         gpiod.Chip = lambda path: nullcontext(info)
         gpiod.request_lines = lambda path, consumer, config: self._request(line, config)
-        import_extra("Adafruit_PureIO.spi", "linux").SPI = lambda device: _SpiDevice(self._world)
+        spidev = import_extra("Adafruit_PureIO.spi", "linux")
         real_glob, real_statvfs = glob.glob, os.statvfs
         stand_ins: dict[Any, dict[str, Any]] = {
             glob: {"glob": lambda p, **o: [_CHIP_PATH] if "gpiochip" in p else real_glob(p, **o)},
             os: {"statvfs": lambda path: self._space(real_statvfs(path))},
             time: {"monotonic_ns": self._now, "sleep": self._sleep},
+            spidev: {"SPI": lambda device: _SpiDevice(self._world)},
             select: {"select": self._select},
             folder: {"ThreadPoolExecutor": lambda _: SimpleNamespace(submit=self._use_disk)},
         }

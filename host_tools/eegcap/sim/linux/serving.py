@@ -16,7 +16,8 @@ from eegcap.sim.setup import Setup, command, prepare
 def serve(setup: Setup, port: int = 0) -> Iterator[tuple[str, subprocess.Popen[str]]]:
     """Gives its address and its process. Its key is enrolled meanwhile."""
     with tempfile.TemporaryDirectory(prefix="eegcap-") as folder:
-        config = prepare(setup, Path(folder)) | {"port": port}
+        config = prepare(setup, Path(folder))
+        config["port"] = port
         identity = json.loads((Path(config["flash"]) / "identity.json").read_text("utf-8"))
         name, key = identity["name"], bytes.fromhex(identity["key"])
         known = name in keys.key_names()
