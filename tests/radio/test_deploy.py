@@ -209,7 +209,7 @@ def test_the_port_is_found_only_if_there_is_no_doubt(usb_bus):
     with pytest.raises(EegcapError, match=r"only modem.*cable that carries data"):
         find_port()
     plug_in(usb_bus, "pico", 0x2E8A)
-    with pytest.raises(EegcapError, match="use --board pico2_w or pico_w"):
+    with pytest.raises(EegcapError, match="use --board pico_w or pico2_w"):
         deploy()
     plug_in(usb_bus, "esp", 0x10C4)
     assert (find_port("rp2"), find_port("esp32")) == ("pico", "esp")
