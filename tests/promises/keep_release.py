@@ -8,11 +8,27 @@ The tests then need no history, and pass in a shallow clone.
 import contextlib
 import json
 import os
+import tarfile
 import tempfile
 from pathlib import Path
 
 import eegcap
 from promises import programs, stored, surface
+
+_ROOT = Path(__file__).resolve().parents[2]
+# The firmware, and as much of the host as talks to a virtual cap or reads its card.
+_HOST_PARTS = ("cards", "export", "link", "log", "sim", "sources")
+_CODE = ("firmware/**", "lib/**", "host_tools/eegcap")
+_CODE += tuple(f"host_tools/eegcap/{part}/**" for part in _HOST_PARTS)
+
+
+def keep_code(root, archive):
+    with tarfile.open(archive, "w:xz") as kept:
+        for path in sorted(path for folder in _CODE for path in root.glob(folder + "/*.py")):
+            entry = tarfile.TarInfo(path.relative_to(root).as_posix())
+            entry.size = path.stat().st_size
+            with path.open("rb") as file:
+                kept.addfile(entry, file)
 
 
 def _write(path, entries):
@@ -25,6 +41,7 @@ def main():
     release = Path(__file__).resolve().parents[1] / "formats" / eegcap.__version__
     files = release / "stored"
     files.mkdir(parents=True)
+    keep_code(_ROOT, release / "code.tar.xz")
     with tempfile.TemporaryDirectory() as config:
         os.environ["EEGCAP_CONFIG"] = config
         stored.write(files)

@@ -1,0 +1,105 @@
+"""A user updates the computer and the cap on different days, so their versions may differ."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eegcap
+from eegcap import boards, sim
+from promises import visit
+from support.virtual_cap import eeg
+
+TESTS = Path(__file__).parents[1]
+ARCHIVES = sorted((TESTS / "formats").glob("*/code.tar.xz"))
+READ = """
+import json, sys, eegcap, numpy
+recording = eegcap.read(sys.argv[1])
+numpy.save(sys.argv[2], recording.codes())
+print(json.dumps({"gaps": list(recording.gaps), "warnings": list(recording.warnings)}))
+"""
+
+
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.parent.name)
+def release(request, tmp_path_factory):
+    """Its source tree, as keep_release.py kept it."""
+    tree = tmp_path_factory.mktemp("release")
+    with tarfile.open(request.param) as archive:
+        for entry in archive:
+            (tree / entry.name).parent.mkdir(parents=True, exist_ok=True)
+            (tree / entry.name).write_bytes(archive.extractfile(entry).read())
+    return tree
+
+
+def run_with(release, *arguments):
+    """The JSON that Python prints when it has the release's packages in place of ours."""
+    folders = [release / "host_tools", release / "firmware", release / "lib"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+    command = [sys.executable, "-P", *map(str, arguments)]
+    return json.loads(subprocess.check_output(command, env=environment))
+
+
+def assert_whole_visit(answers, folder, source):
+    assert answers["rate"] == 250
+    for settings in answers["settings"]:
+        assert (settings["gain"], settings["subject"]) == (12, "Åsa")
+    assert "gain can't be 5" in answers["refusal"]
+    before, after = answers["files"]
+    assert before == ["CAP00001.EEG"] and len(after) == 1
+    assert (folder / "pulled.eeg").stat().st_size == answers["size"]
+    for name in ("radio.eeg", "pulled.eeg"):
+        recording = eegcap.read(folder / name)
+        assert recording.samples >= visit.SECONDS * 250 and not recording.gaps
+        np.testing.assert_array_equal(recording.codes(), source.codes(0, recording.samples))
+        markers = [(each.sample, each.text) for each in recording.markers]
+        assert markers == [(answers["marked"], visit.MARKER)]
+    (left,) = eegcap.read_all(folder / "card.img")
+    assert left.metadata["subject"] == "Åsa"
+
+
+def test_the_first_release_is_kept():
+    assert "0.1.0" in [path.parent.name for path in ARCHIVES]
+
+
+def test_a_released_host_drives_this_firmware(release, tmp_path):
+    source = eeg(120)
+    with sim.serve_in_thread(sim.Setup(card=tmp_path / "card.img", input=source)) as cap:
+        answers = run_with(release, visit.__file__, cap.address, tmp_path)
+    assert Path(answers["host"]).is_relative_to(release)
+    assert_whole_visit(answers, tmp_path, source)
+
+
+@pytest.mark.parametrize("board", ["pico2_w", "esp32s3"])
+def test_this_host_drives_a_released_firmware(board, release, tmp_path):
+    source, flash = eeg(20), tmp_path / "flash"
+    shutil.copytree(release / "lib", flash / "lib")
+    shutil.copytree(release / "firmware/eegcap_fw", flash / "lib/eegcap_fw")
+    shutil.copy(release / "firmware/main.py", flash)
+    shutil.copy(boards.board_file(board), flash / "lib/cap_board.py")
+    (flash / "identity.json").write_text(json.dumps({"name": "old", "key": "11" * 32}))
+
+    async def main():
+        setup = sim.Setup(card=tmp_path / "card.img", input=source, board=board, flash=flash)
+        async with sim.serve(setup) as cap:
+            return await visit.visit(cap.address, tmp_path)
+
+    assert_whole_visit(sim.run_in_virtual_time(main()), tmp_path, source)
+
+
+@pytest.mark.parametrize(("board", "channels"), [("pico_w", 16), ("feather_nrf52840", 8)])
+def test_a_released_host_reads_this_firmwares_card(board, channels, release, tmp_path):
+    card, source = tmp_path / "card.img", eeg(5, channels=channels)
+    faults = ["cpu-stall@1+0.1", "card-stall@2+0.5", "chip-reset@3"]
+    sim.run(sim.Setup(card=card, input=source, board=board, faults=faults))
+    found = run_with(release, "-c", READ, card, tmp_path / "codes.npy")
+    recording = eegcap.read(card)
+    assert found == {"gaps": [list(gap) for gap in recording.gaps], "warnings": []}
+    assert len(recording.gaps) == 2
+    kept = ~np.isnan(recording.microvolts()[0])
+    np.testing.assert_array_equal(np.load(tmp_path / "codes.npy")[:, kept], source.codes()[:, kept])
