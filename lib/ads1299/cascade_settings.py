@@ -1,17 +1,20 @@
 """Settings for several chips, to each chip's share and back. Nothing here touches hardware."""
 
-from .settings import CHANNEL_FIELDS, encode_settings, spread
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
 
-def split_settings(settings: "dict[str, Any]", counts: "Sequence[int]") -> "list[dict[str, Any]]":
+def split_settings(
+    settings: "dict[str, Any]",
+    counts: "Sequence[int]",
+    channel_fields: "Any",
+    spread: "Callable[[str, Any, int], Sequence[Any]]",
+) -> "list[dict[str, Any]]":
     """Each chip's share of the settings."""
     parts = [dict(settings) for _ in counts]
-    for field in CHANNEL_FIELDS:
+    for field in channel_fields:
         name = field[0]
         if name in settings:
             values = spread(name, settings[name], sum(counts))
@@ -24,19 +27,18 @@ def split_settings(settings: "dict[str, Any]", counts: "Sequence[int]") -> "list
         parts[0]["clock_output"] = True
         for part in parts[1:]:
             part.update({"clock_output": False, "bias": False, "gpio": "input"})
-        _check_roles([encode_settings(part, count) for part, count in zip(parts, counts)])
     return parts
 
 
-def join_settings(parts: "list[dict[str, Any]]") -> "dict[str, Any]":
+def join_settings(parts: "list[dict[str, Any]]", channel_fields: "Any") -> "dict[str, Any]":
     settings = parts[0]
     for part in parts[1:]:
-        for field in CHANNEL_FIELDS:
+        for field in channel_fields:
             settings[field[0]] += part[field[0]]
     return settings
 
 
-def _check_roles(images: "list[bytearray]") -> None:
+def check_roles(images: "list[bytearray]") -> None:
     """Raw overrides could undo what holds a cascade together."""
     for image in images[1:]:
         if not images[0][1] & 0x20 or (image[1] ^ images[0][1]) & 7 or image[3] & 0x04:

@@ -1,4 +1,4 @@
-"""The chip's monitors, loaded on first use."""
+"""The chip's monitors, loaded on first use. Each is handed the `ADS1299`."""
 
 from .registers import CH1SET, CONFIG3, CONFIG4, LOFF_STATP
 
@@ -6,13 +6,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .chip import ADS1299
-
 _SUPPLY = 3  # as CHnSET values: powered, at gain 1
 _TEMPERATURE = 4
 
 
-def lead_off(chip: "ADS1299") -> "dict[str, Any]":
+def lead_off(chip: "Any") -> "dict[str, Any]":
     registers = chip.read_registers()
     if not (registers[CONFIG4] | registers[CONFIG3]) & 0x02:  # they would all seem to be on
         raise ValueError("nothing watches the leads: set lead_off_comparators and lead_off_p")
@@ -23,16 +21,16 @@ def lead_off(chip: "ADS1299") -> "dict[str, Any]":
     return {"p": positive, "n": negative, "bias": bool(registers[CONFIG3] & 1)}
 
 
-def temperature(chip: "ADS1299") -> float:
+def temperature(chip: "Any") -> float:
     return 25 + (_measure(chip, _TEMPERATURE, (0,))[0] - 145_300) / 490
 
 
-def supplies(chip: "ADS1299") -> "tuple[float, float]":
+def supplies(chip: "Any") -> "tuple[float, float]":
     half_analog, quarter_digital = _measure(chip, _SUPPLY, (0, 2))
     return half_analog * 2e-6, quarter_digital * 4e-6
 
 
-def _measure(chip: "ADS1299", source: int, channels: "tuple[int, ...]") -> "list[float]":
+def _measure(chip: "Any", source: int, channels: "tuple[int, ...]") -> "list[float]":
     """Microvolts from `source` on these channels, with the chip left as it was found."""
     running, rdatac = chip.running, chip._rdatac
     chip.stop()

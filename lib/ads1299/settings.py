@@ -72,13 +72,15 @@ def encode_settings(settings: "dict[str, Any]", channels: "int | Sequence[int]" 
     images follow one another. A wrong name or value raises ValueError, listing the right ones.
     """
     if channels == 16 or not isinstance(channels, int):
-        from .cascade_settings import split_settings
+        from .cascade_settings import check_roles, split_settings
 
         counts = (8, 8) if isinstance(channels, int) else channels
-        image = bytearray()
-        for part, count in zip(split_settings(settings, counts), counts):
-            image.extend(encode_settings(part, count))
-        return image
+        parts = split_settings(settings, counts, CHANNEL_FIELDS, spread)
+        images = [encode_settings(part, count) for part, count in zip(parts, counts)]
+        check_roles(images)
+        for image in images[1:]:
+            images[0].extend(image)
+        return images[0]
     image = bytearray(FIXED_BITS)
     image[0] = 0x3C + _code("channels", channels, (4, 6, 8))
     _check_names(settings)
@@ -110,7 +112,8 @@ def decode_settings(image: "bytes | bytearray") -> "dict[str, Any]":
         from .cascade_settings import join_settings
 
         starts = range(0, len(image), REGISTER_COUNT)
-        return join_settings([decode_settings(image[at : at + REGISTER_COUNT]) for at in starts])
+        parts = [decode_settings(image[at : at + REGISTER_COUNT]) for at in starts]
+        return join_settings(parts, CHANNEL_FIELDS)
     channels = channels_of(image[0]) if len(image) == REGISTER_COUNT else 0
     if not channels:
         raise ValueError("not an ADS1299's registers: give all 24, starting with ID")
