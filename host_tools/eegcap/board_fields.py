@@ -36,13 +36,28 @@ _REQUIRED = {
     "MAX_RATE": "1000",
 }
 _FIELDS = (*_REQUIRED, *MAY_BE_NONE, "BATTERY_DIVIDER", *ADDITIONS)
+# Guesses that are too far off for a likeness of spelling to find.
+_GUESSES = {
+    "CHIP_PWDN": "PWDN PDWN POWERDOWN POWER_DOWN CHIP_POWERDOWN CHIP_POWER_DOWN",
+    "CHIP_RESET": "RESET RST CHIP_RST",
+    "CHIP_START": "START",
+    "CARD_BUS": "SD_BUS",
+    "CARD_CS": "SD_CS",
+    "SETTINGS": "DEFAULTS DEFAULT_SETTINGS SRB1 SRB2",
+}
 _CAPTURE = {"esp32": "scheduled", "rp2": "hard", "nordic": "polled", "linux": "polled"}
 _SPI = ("sck", "mosi", "miso")
 _BUSES = {"CHIP_BUS": _SPI, "CARD_BUS": _SPI, "I2C_BUS": ("scl", "sda")}
 _OUTPUTS = ("CHIP_RESET", "CHIP_START", "CHIP_PWDN", "CARD_CS", "LED")
 _INPUTS = ("CHIP_DRDY", "BATTERY", "BUTTON", "TRIGGER")
 _PARTS = {"CLOCK": "ds3231", "MOTION": "lis3dh"}
-_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
+_ARCHITECTURES = {
+    "ESP32": ("xtensawin",),
+    "ESP32S3": ("xtensawin",),
+    "RP2040": ("armv6m",),
+    "RP2350": ("armv7emsp", "armv7em", "armv7m", "armv6m", "rv32imc"),
+}
+_FAMILIES = {"esp32": "ESP32", "nordic": "NRF"}  # whose other members may work
 # On an RP2, which pins a bus can have: the remainder of a pin's number by 4 (SPI) or 2 (I2C).
 _RP2_PLACES = {"miso": 0, "sck": 2, "mosi": 3, "sda": 0, "scl": 1}
 
@@ -50,7 +65,7 @@ _RP2_PLACES = {"miso": 0, "sck": 2, "mosi": 3, "sda": 0, "scl": 1}
 @dataclass(frozen=True)
 class _Mcu:
     port: str
-    pins: Collection[int] = ()  # less those of its flash and its radio
+    pins: Collection[int] = ()  # less those of its flash, its radio and its only console
     analog: Collection[int] = ()
     inputs_only: Collection[int] = ()
 
@@ -59,7 +74,7 @@ _PICO_PINS = (*range(23), 26, 27, 28)
 _MCUS = {
     "ESP32": _Mcu(
         "esp32",
-        (*range(6), *range(12, 20), 21, 22, 23, 25, 26, 27, *range(32, 40)),
+        (0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, *range(32, 40)),
         range(32, 40),
         range(34, 40),
     ),
@@ -74,6 +89,7 @@ _MCUS = {
 def checked(fields: Mapping[str, Any]) -> dict[str, Any]:
     """With None for all that was left out. Raises ValueError, naming the field and the remedy."""
     board = dict.fromkeys((*MAY_BE_NONE, *ADDITIONS)) | dict(fields)
+    board["MCU"] = _usual_spelling(board["MCU"])
     _check_processor(board)
     if board["PORT"] == "linux":
         _check_linux(board)
@@ -81,7 +97,15 @@ def checked(fields: Mapping[str, Any]) -> dict[str, Any]:
     _check_pins(board)
     _check_parts(board)
     _check_settings(board)
+    if board["SETTINGS"] and board["SETTINGS"].get("srb2") is True:
+        # With SRB1 joined too, as it is by default, all channels would show the same two wires.
+        board["SETTINGS"] = {"srb1": False} | board["SETTINGS"]
     return board
+
+
+def _usual_spelling(mcu: Any) -> Any:
+    plain = str(mcu).replace("-", "").upper()
+    return next((name for name in _MCUS if name.upper() == plain), mcu)
 
 
 def _need(board: Mapping[str, Any], name: str, is_right: Callable[[Any], Any], remedy: str) -> None:
@@ -91,7 +115,8 @@ def _need(board: Mapping[str, Any], name: str, is_right: Callable[[Any], Any], r
 
 def _choose(board: Mapping[str, Any], name: str, choices: Collection[Any], why: str = "") -> None:
     listed = " or ".join(map(repr, choices))
-    _need(board, name, lambda value: value in list(choices), f"{why}use {listed}")
+    typed = [(type(each), each) for each in choices]  # since True == 1.0 == 1
+    _need(board, name, lambda value: (type(value), value) in typed, f"{why}use {listed}")
 
 
 def _is_positive(value: Any) -> bool:
@@ -102,9 +127,11 @@ def check_names(fields: Mapping[str, Any]) -> None:
     """Of all that a file defines. A misspelt field would otherwise pass for one left out."""
     absent = [name for name in _FIELDS if name not in fields]
     for name in fields:  # other constants are the maker's own
-        meant = difflib.get_close_matches(name.upper(), absent, 1, 0.85)
+        word = name.upper()
+        meant = [each for each in absent if word in _GUESSES.get(each, "").split()]
+        meant += difflib.get_close_matches(word, absent, 1, 0.85)
         if meant and name not in _FIELDS:
-            raise ValueError(f"{name} is no field of a board: write {meant[0]}")
+            raise ValueError(f"{name} is no field of a board: write {meant[0]}, or rename it")
     for name, example in _REQUIRED.items():
         if name not in fields:
             raise ValueError(f"{name} is missing: add a line such as {name} = {example}")
@@ -121,13 +148,15 @@ def _check_processor(board: Mapping[str, Any]) -> None:
     _choose(board, "PORT", _CAPTURE)
     port = board["PORT"]
     its_own = [name for name, mcu in _MCUS.items() if mcu.port == port]
-    # Others of the ESP32's family may work. An RP2's registers must be known.
-    if board["MCU"] in _MCUS or port in ("rp2", "linux"):
+    if not (port in _FAMILIES and board["MCU"].upper().startswith(_FAMILIES[port])):
         _choose(board, "MCU", its_own, f"with PORT {port!r}, ")
     _choose(board, "CAPTURE", [_CAPTURE[port]], f"with PORT {port!r}, ")
     if port in ("esp32", "rp2"):
-        _choose(board, "MARCH", _ARCHITECTURES)
-    _need(board, "CPU_MHZ", lambda n: type(n) is int and _is_positive(n), "give whole megahertz")
+        fitting = _ARCHITECTURES.get(board["MCU"], ("xtensawin", "rv32imc"))
+        _choose(board, "MARCH", fitting, f"on the {board['MCU']}, ")
+    if board["MCU"] in ("ESP32", "ESP32S3"):
+        _choose(board, "CPU_MHZ", (240, 160, 80), "with its radio on, ")
+    _need(board, "CPU_MHZ", lambda n: type(n) is int and 16 <= n < 1e4, "give whole megahertz")
     _need(board, "MAX_RATE", lambda n: _is_positive(n) and n >= 250, "give 250 SPS or more")
 
 
@@ -135,7 +164,6 @@ def _check_linux(board: Mapping[str, Any]) -> None:
     why = "on a Raspberry Pi, "
     _choose(board, "CHIP_BUS", [{"id": 0, "sck": 11, "mosi": 10, "miso": 9}], why)
     _need(board, "CHIP_CS", lambda pins: pins in ((8,), [8]), f"{why}use CE0, (8,)")
-    _need(board, "LED", lambda pin: not isinstance(pin, str), "give its GPIO number, or None")
     for name in ("CARD_BUS", "CARD_CS", "BATTERY", "BUTTON", "TRIGGER", "I2C_BUS", "HOOK"):
         _choose(board, name, [None], why)
     _need(board, "LISTEN", _is_host_and_port, 'give "HOST:PORT", as in "127.0.0.1:7299"')
@@ -152,7 +180,7 @@ def _check_buses(board: Mapping[str, Any]) -> None:
         bus, keys = board[name], ("id", *wires) if numbered else wires
         if bus is None and name != "CHIP_BUS":
             continue
-        if not isinstance(bus, dict) or not set(keys) <= set(bus):
+        if not isinstance(bus, dict) or not set(keys) <= set(bus) <= {"id", *keys}:
             raise ValueError(f"{name} can't be {bus!r}: give a dict of {', '.join(keys)}")
         ids = (1, 2) if board["PORT"] == "esp32" and wires is _SPI else (0, 1)
         if numbered:
@@ -170,7 +198,7 @@ def _check_buses(board: Mapping[str, Any]) -> None:
     )
 
 
-def _pins(board: Mapping[str, Any]) -> Iterator[tuple[str, Any, bool]]:
+def wired_pins(board: Mapping[str, Any]) -> Iterator[tuple[str, Any, bool]]:
     """Each pin's field, its value, and whether the board drives it."""
     for name, wires in _BUSES.items():
         for wire in wires if board[name] else ():
@@ -185,14 +213,16 @@ def _pins(board: Mapping[str, Any]) -> Iterator[tuple[str, Any, bool]]:
 def _check_pins(board: Mapping[str, Any]) -> None:
     port, mcu = board["PORT"], _MCUS.get(board["MCU"])
     users: dict[int | str, str] = {}
-    for name, pin, driven in _pins(board):
+    for name, pin, driven in wired_pins(board):
         wrong = f"{name} can't be {pin!r}"
         if port == "nordic":
-            if not isinstance(pin, str) or not pin.isidentifier():
+            if not isinstance(pin, str) or not pin.isidentifier() or keyword.iskeyword(pin):
                 raise ValueError(f'{wrong}: give its name in CircuitPython\'s `board`, as in "D5"')
         elif type(pin) is not int or pin < 0:
-            if not (name == "LED" and isinstance(pin, str) and pin.isidentifier()):
-                raise ValueError(f"{wrong}: give its GPIO number, without quotes")
+            named = port == "rp2" and name == "LED"  # a Pico W's is on its radio chip
+            if not (named and pin == "LED"):
+                others = ', or "LED"' * named + ", or None" * (name in MAY_BE_NONE + ADDITIONS)
+                raise ValueError(f"{wrong}: give its GPIO number, without quotes{others}")
         elif mcu and pin not in mcu.pins:
             raise ValueError(f"{wrong}: on the {board['MCU']}, use {_spans(mcu.pins)}")
         elif mcu and driven and pin in mcu.inputs_only:
@@ -234,7 +264,8 @@ def _spans(pins: Collection[int]) -> str:
 
 def _check_parts(board: Mapping[str, Any]) -> None:
     if board["BATTERY"] is not None:
-        _need(board, "BATTERY_DIVIDER", _is_positive, "give the battery's volts over the pin's")
+        remedy = "give the battery's volts over the pin's, which is 2 for two equal resistors"
+        _need(board, "BATTERY_DIVIDER", lambda ratio: _is_positive(ratio) and ratio >= 1, remedy)
     for name, part in _PARTS.items():
         _choose(board, name, (part, None))
         if board[name] and not board["I2C_BUS"]:

@@ -24,6 +24,12 @@ BOARDS_FOLDER = _ROOT / "boards"
 FIRMWARE_PACKAGE = Path(eegcap_fw.__file__).resolve().parent
 DRIVER_PACKAGE = (_PACKAGE.parent if _IN_WHEEL else _ROOT / "lib") / "ads1299"
 
+_REMEDIES: dict[type[BaseException], str] = {
+    ModuleNotFoundError: "give plain numbers and text, since this computer runs the file too",
+    NameError: "give a number, None, True, False, or text in quotes",
+    PermissionError: "let yourself read it",
+}
+
 
 def board_names() -> list[str]:
     return sorted(file.stem for file in BOARDS_FOLDER.glob("*.py"))
@@ -63,12 +69,13 @@ def board_source(board: str | os.PathLike[str]) -> str:
     # The board has few of this computer's modules, so it gets the values that they gave.
     if any(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.walk(ast.parse(source))):
         source = "".join(f"{name} = {fields[name]!r}\n" for name in stated)
-    absent = [name for name in MAY_BE_NONE if name not in stated]
-    return source + "".join(f"\n{name} = None\n" for name in absent)
+    added = [name for name in MAY_BE_NONE if name not in stated]
+    added += [name for name in stated if repr(stated[name]) != repr(fields[name])]
+    return source + "".join(f"\n{name} = {fields[name]!r}\n" for name in added)
 
 
-def _read(path: Path) -> tuple[str, list[str], dict[str, Any]]:
-    """Its text, the fields that it states, and all fields."""
+def _read(path: Path) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """Its text, the fields as it states them, and all fields as they are used."""
     # Afresh each time: the file is tiny, and its maker is editing it.
     values: dict[str, Any] = {"__file__": str(path), "__name__": "cap_board"}
     try:
@@ -77,7 +84,8 @@ def _read(path: Path) -> tuple[str, list[str], dict[str, Any]]:
     except UnicodeError:
         raise EegcapError(f"{path} is not a board file: save it as UTF-8 text") from None
     except (Exception, SystemExit) as error:
-        raise EegcapError(f"{path}{_place(error, path)}: mend it. {_cause(error)}") from None
+        remedy = _REMEDIES.get(type(error), "write each field as NAME = value, in Python")
+        raise EegcapError(f"{path}{_place(error, path)} ({_cause(error)}): {remedy}") from None
     stated = {name: value for name, value in values.items() if name.isupper()}
     try:
         check_names(values)
@@ -86,7 +94,7 @@ def _read(path: Path) -> tuple[str, list[str], dict[str, Any]]:
         raise EegcapError(f"{path}: {error}") from None
     # A constant of the maker's own may be anything, and is nothing to us.
     fields = {name: value for name, value in fields.items() if _is_data(value)}
-    return source, [name for name in stated if name in fields], fields
+    return source, {name: value for name, value in stated.items() if name in fields}, fields
 
 
 def _is_data(value: object) -> bool:

@@ -3,7 +3,7 @@
 import pytest
 
 import eegcap
-from eegcap import EegcapError, boards
+from eegcap import EegcapError, boards, sim
 from support.caps import assert_same_codes, connected, generated_eeg, virtual_time
 from support.own_boards import own_board
 from support.virtual_cap import assert_whole, eeg, record
@@ -40,6 +40,20 @@ WRONG = [
     ("esp32s3", "LED = none", "fails at line 25, `LED = none`"),
     ("esp32s3", "LED = (", "fails at line 25, `LED = (`"),
     ("esp32s3", "raise SystemExit", "fails at line 25"),
+    ("esp32s3", "from machine import Pin", "give plain numbers and text"),
+    ("esp32s3", "LED = 'None'", "LED can't be 'None': give its GPIO number, without quotes, or No"),
+    ("esp32s3", "LED = 'LED'", "LED can't be 'LED'"),
+    ("esp32s3", "PWDN = 5", "PWDN is no field of a board: write CHIP_PWDN"),
+    ("esp32s3", "SRB2 = True", "SRB2 is no field of a board: write SETTINGS"),
+    ("esp32s3", "CHIP_BUS['baudrate'] = 5", "give a dict of id, sck, mosi, miso"),
+    ("esp32s3", "CHIP_BUS['id'] = 1.0", "CHIP_BUS's id can't be 1.0"),
+    ("esp32s3", "MCU = 'STM32'", "MCU can't be 'STM32'"),
+    ("esp32s3", "MCU = 'esp32-s3'; LED = 27", "LED can't be 27: on the ESP32S3"),
+    ("esp32s3", "CPU_MHZ = 200", "CPU_MHZ can't be 200: with its radio on, use 240 or"),
+    ("esp32s3", "BATTERY_DIVIDER = 0.5", "which is 2 for two equal resistors"),
+    ("pico_w", "MARCH = 'armv7m'", "MARCH can't be 'armv7m': on the RP2040, use 'armv6m'"),
+    ("pico_w", "LED = 'led'", 'without quotes, or "LED", or None'),
+    ("esp32", "LED = 1", "LED can't be 1: on the ESP32, use 0, 2, 4-5"),
     ("esp32", "LED = 34", "LED can't be 34, which is only an input"),
     ("pico_w", "CHIP_DRDY = 14", "CHIP_DRDY can't be 14: only odd pins"),
     ("pico_w", "CHIP_BUS['sck'] = 14", "CHIP_BUS's sck can't be 14: with id 0, use 2, 6, 18, 22"),
@@ -57,6 +71,15 @@ def test_a_wrong_file_gets_one_line_with_field_and_remedy(like, lines, said, tmp
         boards.load_board(path)
     message = str(raised.value)
     assert said in message and message.startswith(path) and "\n" not in message
+
+
+@pytest.mark.parametrize(
+    ("like", "line", "said"),
+    [("feather_nrf52840", "LED = 'D99'", "LED can't be 'D99'"), ("pico2_w", "LED = 40", "LED can")],
+)
+def test_a_pin_that_the_virtual_board_lacks_is_named(like, line, said, tmp_path):
+    with pytest.raises(EegcapError, match=said):
+        sim.run(sim.Setup(board=own_board(tmp_path, line, like), seconds=1))
 
 
 def test_what_is_no_board_file(tmp_path):
@@ -110,7 +133,7 @@ async def test_the_cerelog_has_no_card_so_refills_from_memory_and_says_what_it_c
 
 @virtual_time
 async def test_a_boards_settings_are_its_defaults(tmp_path):
-    board = own_board(tmp_path, "SETTINGS = {'srb1': False, 'srb2': True, 'gain': 12}")
+    board = own_board(tmp_path, "SETTINGS = {'srb2': True, 'gain': 12}")
     async with connected(board=board) as (_, cap):
         first = await cap.config()
         registers = first.registers[0]

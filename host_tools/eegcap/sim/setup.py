@@ -14,6 +14,7 @@ from typing import Any
 
 from ads1299.settings import spread
 from eegcap import boards, cards, synth
+from eegcap.board_fields import wired_pins
 from eegcap.cards.layout import is_card_image
 from eegcap.deploy.build import board_sources
 from eegcap.errors import EegcapError, require_range
@@ -21,6 +22,7 @@ from eegcap.recording import Recording
 from eegcap.sim.device.chip import Chip
 from eegcap.sim.device.chip_options import apply_options
 from eegcap.sim.device.clock import Clock
+from eegcap.sim.device.feather_pins import FEATHER_PINS
 from eegcap.sim.emulator.preparing import Emulation
 from eegcap.sim.faults import Fault
 from eegcap.sim.feed import write_feed
@@ -183,6 +185,11 @@ def _check(setup: Setup, channels: int) -> None:
 def _check_board(board: Any, setup: Setup, faults: Sequence[Fault], channels: int) -> None:
     if board.MCU not in _MODELLED:
         raise EegcapError(f"MCU {board.MCU!r} has no model: try it as {' or '.join(_MODELLED)}")
+    for name, pin, _ in wired_pins(vars(board)):
+        if board.PORT == "nordic" and pin not in FEATHER_PINS.split():
+            raise EegcapError(f"{name} can't be {pin!r}: the virtual Feather has {FEATHER_PINS}")
+        if board.PORT == "rp2" and isinstance(pin, int) and pin > 29:
+            raise EegcapError(f"{name} can't be {pin} on the virtual Pico: use a pin below 30")
     if channels > 8 * len(board.CHIP_CS):
         raise EegcapError(f"the {board.TITLE} has one ADS1299: use --channels 8")
     if board.PORT == "linux":

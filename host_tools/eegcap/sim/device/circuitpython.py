@@ -4,6 +4,7 @@ import hashlib as real_hashlib
 
 import vfs
 
+from .feather_pins import FEATHER_PINS
 from .namespace import Namespace
 
 TYPE_CHECKING = False
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
 
     from .world import World
 
-_PIN_NAMES = "A0 A1 A2 A3 A4 A5 BATTERY D2 D5 D6 D9 D10 D11 D12 D13 SCK MOSI MISO TX RX SCL SDA LED"
 _SPI_RATES = (8_000_000, 4_000_000, 2_000_000, 1_000_000, 500_000, 250_000, 125_000)
 _TICK_NS = 1_000_000_000 // 1024
 _FIRST_TICKS_MS = 0x1FFF0000  # so that ticks_ms wraps 65 s after power-on
@@ -190,7 +190,7 @@ def modules(world: "World") -> "dict[str, Any]":
     runtime = Namespace(autoreload=True, ble_workflow=True)
     return {
         "analogio": Namespace(AnalogIn=AnalogIn),
-        "board": Namespace(**{name: _Pin(name) for name in _PIN_NAMES.split()}),
+        "board": Namespace(**{name: _Pin(name) for name in FEATHER_PINS.split()}),
         "busio": Namespace(SPI=SPI),
         "countio": Namespace(Counter=Counter, Edge=Namespace(FALL="fall", RISE="rise")),
         "digitalio": Namespace(DigitalInOut=DigitalInOut, Pull=Namespace(UP="up")),
