@@ -1,13 +1,15 @@
-"""Put conda-forge's MicroPython in the wheel, for the virtual cap.
+"""Put programs for x86-64 Linux in the wheel: conda-forge's MicroPython, and eegcap's kernels.
 
-py-rattler, which fetches it, is 80 MB and the interpreter is 1 MB. So it is fetched while the
-package is built, and an installed eegcap needs neither py-rattler nor a network.
+py-rattler, which fetches the first, is 80 MB, and numba, which compiles the second, is 208 MB. What
+they give is 2 MB. So they run while the package is built, and an installed eegcap needs neither.
 """
 
 import asyncio
 import importlib.util
 import os
 import shutil
+import subprocess
+import sys
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -16,25 +18,43 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGE = "eegcap_micropython"  # eegcap/sim/interpreter.py looks for it
+KERNELS = "eegcap_kernels"  # and eegcap/native/bundle.py for this
 VERSION = "1.29.0"
-PLATFORM = "linux-x86_64"  # as in the marker of the build requirement
+PLATFORM = "linux-x86_64"  # as in the marker of the build requirements
 # The program finds the library by a relative path.
 FILES = {"micropython": "bin/micropython", "libffi": "lib/libffi.so.8"}
+LINKER = "ld_impl_linux-64", "bin/x86_64-conda-linux-gnu-ld"  # where none is on PATH
 
 
-class AddMicroPython(BuildHookInterface):
+class AddPrograms(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self.scratch = tempfile.TemporaryDirectory()
         if sysconfig.get_platform() != PLATFORM:
             return
-        try:
-            folder = _installed() or asyncio.run(fetch(Path(self.scratch.name)))
-        except Exception as error:  # py-rattler's errors share no other base
-            self.app.display_warning(f"MicroPython is left out, as conda-forge failed: {error}")
-            return
-        build_data["force_include"][str(folder)] = PACKAGE
+        scratch, included = Path(self.scratch.name), build_data["force_include"]
         build_data["tag"] = f"py3-none-{PLATFORM.replace('-', '_')}"
         build_data["pure_python"] = False
+        try:
+            included[str(_installed() or _fetch_micropython(scratch))] = PACKAGE
+        except Exception as error:  # py-rattler's errors share no other base
+            self.app.display_warning(f"MicroPython is left out, as conda-forge failed: {error}")
+        try:
+            included[str(self._compile_kernels(scratch))] = KERNELS
+        except Exception as error:
+            self.app.display_warning(f"The kernels are left to compile at first use: {error}")
+            build_data["dependencies"] += self.metadata.core.optional_dependencies["compile"]
+
+    def _compile_kernels(self, scratch: Path) -> Path:
+        if not (linker := shutil.which("ld")):
+            asyncio.run(_fetch(LINKER[0], scratch / "linker"))
+            linker = str(scratch / "linker/prefix" / LINKER[1])
+        (folder := scratch / KERNELS).mkdir()
+        sources = [str(Path(self.root, each)) for each in self.build_config.dev_mode_dirs]
+        # numba's own optimiser would unroll the loops that are to become vectors.
+        settings = {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([*sources, *sys.path])}
+        command = [sys.executable, "-B", "-P", "-m", "eegcap.native.bundling", str(folder), linker]
+        subprocess.run(command, env={**os.environ, **settings}, check=True)
+        return folder
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self.scratch.cleanup()
@@ -49,20 +69,27 @@ def _installed() -> Path | None:
     )
 
 
-async def fetch(scratch: Path) -> Path:
+async def _fetch(package: str, scratch: Path) -> list[Any]:
+    """Install it and what it needs in `scratch`/prefix."""
     import rattler
 
     mirror = os.environ.get("CONDA_CHANNEL_ALIAS")
     channel = rattler.Channel("conda-forge", rattler.ChannelConfig(mirror) if mirror else None)
-    cache, prefix, folder = scratch / "cache", scratch / "prefix", scratch / PACKAGE
+    cache = scratch / "cache"
     records = await rattler.solve(
         [channel],
-        [f"micropython =={VERSION}"],
+        [package],
         gateway=rattler.Gateway(cache_dir=cache),
         virtual_packages=rattler.VirtualPackage.detect(),
     )
+    await rattler.install(records, scratch / "prefix", cache_dir=cache, show_progress=False)
+    return records
+
+
+def _fetch_micropython(scratch: Path) -> Path:
+    cache, prefix, folder = scratch / "cache", scratch / "prefix", scratch / PACKAGE
+    records = asyncio.run(_fetch(f"micropython =={VERSION}", scratch))
     records = [each for each in records if each.name.normalized in FILES]
-    await rattler.install(records, prefix, cache_dir=cache, show_progress=False)
     notice = ["These files are conda-forge's builds, unchanged. licenses/ has their terms.\n"]
     for each in records:
         name = each.name.normalized

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import eegcap
-from eegcap import native
 from eegcap.log import coding, lanes
 from eegcap.log.blocks import TRAILER
 from eegcap_fw import log_format as fmt
@@ -54,13 +53,3 @@ def test_a_changed_block_is_left_out_or_read_alike(tmp_path):
     assert 30 < len(read) < 270
     for block, codes in read:
         assert np.array_equal(alone(block, 2), codes)
-
-
-def test_a_damaged_cache_is_not_run(tmp_path, monkeypatch):
-    path = tmp_path / "cached"
-    monkeypatch.setattr(native, "_cache_path", lambda *_: path)
-    path.write_bytes(bytes(range(200)))
-    block = np.array([fmt.TAG_STORED + 2], np.uint8)
-    assert native.native(coding.payload_bytes)(block, 0, 8) == 48
-    # Built apart, and not by the slower way that would hide a fault in that.
-    assert native._read(path)

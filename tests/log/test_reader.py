@@ -297,11 +297,12 @@ def test_a_file_that_ends_short_of_its_stated_size_is_reported(blocks):
     assert "5,000 bytes" in recording.warnings[0] and "is lost" in recording.warnings[1]
 
 
-def test_a_short_log_needs_no_numba(tmp_path, blocks):
+def test_a_short_log_needs_no_compiler(tmp_path, blocks):
     (tmp_path / "a.eeg").write_bytes(b"".join(blocks))
-    script = "import sys, eegcap.log as log; log.read_logs('a.eeg')[0].codes(); print(*sys.modules)"
+    script = "import sys; sys.modules['eegcap_kernels'] = None; import eegcap.log as log; "
+    script += "log.read_logs('a.eeg')[0].codes(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert "numpy" in modules.split() and "numba" not in modules.split()
+    assert "numpy" in modules.split() and "llvmlite" not in modules.split()
 
 
 @pytest.mark.parametrize(

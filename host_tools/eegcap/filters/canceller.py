@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from eegcap.filters.mains import harmonics_of
-from eegcap.native import Buffer, aligned_zeros, native
+from eegcap.native import Buffer, Float64s, aligned_zeros, native
 from eegcap.spectrum import Floats
 
 _WIDTH_HZ = 1.0  # between the -3 dB points around each line
@@ -76,7 +76,7 @@ class Canceller:
         return np.hstack([head, self._run(chunk[:, retry:])])
 
     def _run(self, chunk: Floats) -> Floats:
-        values, step = np.array(chunk, order="C"), 2 * math.pi * self._centre / self._rate
+        values, step = np.array(chunk, float, order="C"), 2 * math.pi * self._centre / self._rate
         _cancel(
             values, *values.shape, self._size, self._centre, self._rate, math.cos(step),
             math.sin(step), self._oscillator, self._covariance, self._weights, self._averages,
@@ -97,9 +97,9 @@ class Canceller:
 
 @native
 def _cancel(
-    values: Buffer, channels: int, samples: int, size: int, centre: float, rate: float,
-    step_cosine: float, step_sine: float, oscillator: Buffer, covariance: Buffer, weights: Buffer,
-    averages: Buffer, waves: Buffer, gains: Buffer, work: Buffer,
+    values: Float64s, channels: int, samples: int, size: int, centre: float, rate: float,
+    step_cosine: float, step_sine: float, oscillator: Float64s, covariance: Float64s,
+    weights: Float64s, averages: Float64s, waves: Float64s, gains: Float64s, work: Float64s,
 ) -> int:  # fmt: skip
     groups, stride, radians = _padded(channels) // _LANES, _padded(size), 2 * math.pi / rate
     # Each fit takes up a little of every frequency. Giving this back keeps the pass band at 0 dB.

@@ -1,8 +1,7 @@
 """The arithmetic of packed records, as docs/log-format.md gives it.
 
 Every function runs both as plain Python and, through `ENGINE`, as machine code. So they use
-only integers and flat buffers, and check their own bounds. They share one file because numba's
-cache notices changes to no other.
+only integers and flat buffers, and check their own bounds.
 """
 
 import functools
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegcap.native import native
+from eegcap.native import Buffer, Int32s, Int64s, Uint8s, bundle, native
 from eegcap_fw.log_format import (
     MAX_RECORD_FRAMES,
     PREDICTOR_ORDER,
@@ -24,8 +23,6 @@ from eegcap_fw.log_format import (
     TAG_STATUS,
     TAG_STORED,
 )
-
-Buffer = Any  # of integers: a list, bytes or an array
 
 CUT, MALFORMED = -1, -2  # in place of a position
 PADDING_BYTES = 8  # that must be readable past the end of a record
@@ -167,8 +164,8 @@ def payload_bytes(data: Buffer, at: int, channels: int) -> int:
 
 
 def unpack_blocks(
-    data: Buffer, blocks: int, starts: Buffer, ends: Buffer, counts: Buffer, channels: int,
-    state: Buffer, errors: Buffer, codes: Buffer, row: int,
+    data: Uint8s, blocks: int, starts: Int64s, ends: Int64s, counts: Int64s, channels: int,
+    state: Int64s, errors: Int64s, codes: Int32s, row: int,
 ) -> int:  # fmt: skip
     """Unpack the records from each start to its end, into rows of frames with no gaps.
 
@@ -201,18 +198,19 @@ def unpack_blocks(
 
 
 def find_notes(
-    data: Buffer, at: int, end: int, channels: int, state: Buffer, errors: Buffer, found: Buffer
-) -> tuple[int, int]:
-    """Put each note's position, and the frames before it, in `found`. Returns (notes, frames).
+    data: Uint8s, at: int, end: int, channels: int, state: Int64s, errors: Int64s, found: Int64s
+) -> int:
+    """Put each note's position and the frames before it in `found`, and then the same of the end.
 
-    A packed record states no length, so this steps over its codes. `notes` may be MALFORMED.
+    Returns how many notes, or MALFORMED. A packed record states no length, so this steps over its
+    codes.
     """
     notes, done, age = 0, 0, -1
     while 0 <= at < end and data[at] != TAG_END:
         tag, size = data[at], payload_bytes(data, at, channels)
         frames = tag & MAX_RECORD_FRAMES if tag > TAG_STORED else 0
         if size < 0 or at + 1 + size > end or (tag > TAG_PACKED and age < 0):
-            return MALFORMED, done
+            return MALFORMED
         if tag > TAG_PACKED:
             at = read_errors(data, at + 1, end, frames, channels, age, state, errors)
             age += frames
@@ -224,19 +222,23 @@ def find_notes(
                 notes += 1
             at += 1 + size
         done += frames
-    return (notes if at >= 0 else MALFORMED), done
+    found[2 * notes], found[2 * notes + 1] = at, done
+    return notes if at >= 0 else MALFORMED
 
 
 def pack_records(
-    codes: Buffer, frames: int, channels: int, record_frames: int, state: Buffer,
-    data: Buffer, limit: int,
-) -> tuple[int, int]:  # fmt: skip
-    """After the predictor record in `data`, pack the frames that fit. Returns (end, frames)."""
-    end = read_predictor(data, 1, channels, state)
+    codes: Int32s, frames: int, channels: int, record_frames: int, state: Int64s,
+    data: Uint8s, limit: int, end: Int64s,
+) -> int:  # fmt: skip
+    """After the predictor record in `data`, pack the frames that fit, up to `end[0]`.
+
+    Returns how many did.
+    """
+    end[0] = read_predictor(data, 1, channels, state)
     tag = position = 0
     for frame in range(frames):
         if frame % record_frames == 0:
-            tag, position = end, 8 * end + 8
+            tag, position = end[0], 8 * end[0] + 8
         start = position
         near = far = 0
         for channel in range(channels):
@@ -257,14 +259,14 @@ def pack_records(
             state[base + _RICE] = _next_rice(state[base + _RICE], state[base + _LEVEL])
         if position > 8 * limit:
             data[start >> 3] &= 0xFF00 >> (start & 7)
-            return end, frame
+            return frame
         data[tag] = TAG_PACKED + frame % record_frames + 1
-        end = position + 7 >> 3
+        end[0] = position + 7 >> 3
         if frame < RESET_FRAMES:
             _reset_rice(state, channels, frame)
         if 0 < frame < _WARM_FRAMES:
             _raise_order(state, channels, frame)
-    return end, frames
+    return frames
 
 
 def _wrap(value: int) -> int:
@@ -330,9 +332,9 @@ def _write_code(data: Buffer, position: int, folded: int, rice: int) -> int:
 
 
 class Engine:
-    """Runs these functions in plain Python until that has cost as much as loading numba would."""
+    """Runs these functions in plain Python until that has cost as much as a compiler would."""
 
-    def __init__(self, free_samples: int = 400_000) -> None:
+    def __init__(self, free_samples: int) -> None:
         self._free_samples = free_samples
 
     @property
@@ -355,27 +357,6 @@ class Engine:
         )
 
 
-ENGINE = Engine()
+ENGINE = Engine(-1 if bundle.folder() else 400_000)
 
-
-@functools.cache
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    if function is unpack_blocks:  # the others return pairs, which only numba's own calls can
-        return native(function)
-    numba = _numba()
-    try:
-        return numba.njit(function, cache=True, nogil=True)
-    except RuntimeError:  # no folder takes the cache
-        return numba.njit(function, nogil=True)
-
-
-@functools.cache
-def _numba() -> Any:
-    import numba.extending
-
-    for helper in (
-        read_predictor, read_errors, payload_bytes, _wrap, _past, _next_rice,
-        _reset_rice, _raise_order, _read_long_code, _write_code,
-    ):  # fmt: skip
-        numba.extending.register_jitable(forceinline=True)(helper)
-    return numba
+_compiled = functools.cache(native)

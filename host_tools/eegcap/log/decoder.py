@@ -48,7 +48,7 @@ Record = Frames | Skipped | Status | Event
 class BlockDecoder:
     """Takes one block's bytes in pieces of any size, and gives each record once it is whole.
 
-    Only the CRC at the block's end vouches for them. It needs no numba, so it starts at once.
+    Only the CRC at the block's end vouches for them. It needs no compiler, so it starts at once.
     """
 
     def __init__(self) -> None:

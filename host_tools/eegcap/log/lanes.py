@@ -16,10 +16,9 @@ from eegcap.log.coding import (
     PLAIN_ZEROS,
     RESET_FRAMES,
     WEIGHT_OFFSET,
-    Buffer,
     payload_bytes,
 )
-from eegcap.native import aligned_zeros, native
+from eegcap.native import Buffer, Int32s, Int64s, Uint8s, Uint32s, aligned_zeros, native
 from eegcap_fw.log_format import (
     MAX_CHANNELS,
     MAX_RECORD_FRAMES,
@@ -63,9 +62,9 @@ def unpack(
 
 @native
 def _unpack(
-    data: Buffer, words: Buffer, blocks: int, starts: Buffer, ends: Buffer, counts: Buffer,
-    places: Buffer, channels: int, state: Buffer, shared: Buffer, codes: Buffer, row: int,
-    is_done: Buffer,
+    data: Uint8s, words: Uint32s, blocks: int, starts: Int64s, ends: Int64s, counts: Int64s,
+    places: Int64s, channels: int, state: Int32s, shared: Int32s, codes: Int32s, row: int,
+    is_done: Uint8s,
 ) -> int:  # fmt: skip
     for first in range(0, blocks, _LANES):
         lanes = min(_LANES, blocks - first)

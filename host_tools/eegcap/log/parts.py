@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eegcap.log import coding, stepping
+from eegcap.log import coding
 from eegcap.log.blocks import MAX_BLOCK_BYTES, Header, block_size
 from eegcap.log.decoder import Skipped, read_note
 from eegcap.log.scan import Blocks, LogFile, Scan
@@ -15,8 +14,6 @@ from eegcap.recording import Event
 from eegcap_fw import log_format as fmt
 
 _STEPPING_SPEED = 3  # of stepping over codes, to that of unpacking them
-_BATCH_BLOCKS = 1024
-_FEWEST_TOGETHER = 16  # below this, plain Python is quicker than `stepping`
 
 
 @dataclass(slots=True)
@@ -97,14 +94,13 @@ def _extent(part: Part) -> tuple[int, int]:
 def _read_part(file: LogFile, header: Header, blocks: Blocks) -> Part:
     usable = blocks["sector"] != fmt.HOST_SECTOR
     part = Part(header, file, blocks, int(blocks["size"][~usable].sum()), StatusHistory(header))
-    noted = np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES)
-    for index, block, found in _with_notes_found(file, header, blocks, noted):
+    for index, block, places in _with_notes_found(file, header, blocks):
         offset, size, first, frames = blocks[["offset", "size", "first", "frames"]][index].item()
-        if not found or found[1] != frames:
+        if not places or places[-1][1] != frames:
             part.damaged.append((offset, offset + size))
             usable[index] = False
             continue
-        notes = _read_notes(part, block, found[0], first, frames)
+        notes = _read_notes(part, block, places[:-1], first, frames)
         if not usable[index]:
             part.host_events += notes.events
             part.notes[offset] = Notes()
@@ -115,35 +111,23 @@ def _read_part(file: LogFile, header: Header, blocks: Blocks) -> Part:
 
 
 def _with_notes_found(
-    file: LogFile, header: Header, blocks: Blocks, noted: NDArray[np.intp]
-) -> Iterator[tuple[int, bytes, stepping.Found]]:
-    with file.open() as stream:
-        for start in range(0, len(noted), _BATCH_BLOCKS):
-            indices, batch = noted[start : start + _BATCH_BLOCKS], []
-            for offset, size in blocks[["offset", "size"]][indices].tolist():
-                stream.seek(offset)
-                block = stream.read(size)
-                # One that has changed since the scan is given a tag that no record has.
-                batch.append(block if block_size(block) == size else b"\xff" * size)
-            if len(batch) < _FEWEST_TOGETHER or coding.ENGINE.compiles:
-                found = _find_one_by_one(batch, header, work_for_notes(header, blocks[indices]))
-            else:
-                found = stepping.find_notes(batch, header.channels)
-            yield from zip(indices.tolist(), batch, found, strict=True)
-
-
-def _find_one_by_one(batch: list[bytes], header: Header, work: int) -> list[stepping.Found]:
-    find, channels = coding.ENGINE.choose(coding.find_notes, work), header.channels
+    file: LogFile, header: Header, blocks: Blocks
+) -> Iterator[tuple[int, bytes, list[list[int]]]]:
+    """Each block with notes, and what `coding.find_notes` finds: nothing if it is malformed."""
+    find, channels = coding.ENGINE.choose(coding.find_notes, 0), header.channels
     state = np.zeros(channels * coding.STATE_WORDS, np.int64)
     errors = np.zeros(channels * fmt.MAX_RECORD_FRAMES, np.int64)
-    places = np.zeros(MAX_BLOCK_BYTES, np.int64)
-    found: list[stepping.Found] = []
-    for block in batch:
-        start, end = fmt.header_bytes(channels), len(block) - fmt.TRAILER_BYTES
-        data = np.frombuffer(block, np.uint8)
-        count, frames = find(data, start, end, channels, state, errors, places)
-        found.append((places[: 2 * count].reshape(-1, 2).tolist(), frames) if count >= 0 else None)
-    return found
+    places = np.zeros((MAX_BLOCK_BYTES // 2, 2), np.int64)
+    with file.open() as stream:
+        for index in np.flatnonzero(blocks["flags"] & fmt.FLAG_NOTES).tolist():
+            offset, size = blocks[["offset", "size"]][index].item()
+            stream.seek(offset)
+            block, count = stream.read(size), coding.MALFORMED
+            if block_size(block) == size:  # or it has changed since the scan
+                data = np.frombuffer(block + bytes(coding.PADDING_BYTES), np.uint8)
+                start, end = fmt.header_bytes(channels), size - fmt.TRAILER_BYTES
+                count = find(data, start, end, channels, state, errors, places.ravel())
+            yield index, block, places[: count + 1].tolist() if count >= 0 else []
 
 
 def _read_notes(

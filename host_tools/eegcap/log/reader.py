@@ -19,9 +19,6 @@ from eegcap_fw import log_format as fmt
 
 Source = LogFile | str | os.PathLike[str]
 
-# Work on notes at which numba is worth its memory: hours in which every block has some.
-_WORTH_COMPILING = 10_000_000
-
 
 def read_logs(
     sources: Source | Iterable[Source], progress: Progress = no_progress
@@ -91,9 +88,9 @@ def _read_parts(
             if not scan.recordings:
                 raise _why_unreadable(file, scan)
             scans.append((file, scan))
-    work = sum(work_for_notes(*each) for _, scan in scans for each in scan.recordings.items())
-    if work > _WORTH_COMPILING:
-        coding.ENGINE.expect(work)
+    coding.ENGINE.expect(
+        sum(work_for_notes(*each) for _, scan in scans for each in scan.recordings.items())
+    )
     parts: list[Part] = []
     for file, scan in scans:
         with _noting(problems, file):

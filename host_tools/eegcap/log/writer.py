@@ -141,10 +141,11 @@ def _pack(predictor: bytes, frames: NDArray[np.int32], space: int) -> tuple[byte
         return b"", 0
     data = np.frombuffer(bytearray(predictor.ljust(2 * MAX_BLOCK_BYTES, b"\0")), np.uint8)
     state = np.zeros(frames.shape[1] * coding.STATE_WORDS, np.int64)
-    end, count = coding.ENGINE.choose(coding.pack_records, 2 * frames.size)(
-        frames.reshape(-1), *frames.shape, _RECORD_FRAMES, state, data, space
+    end = np.zeros(1, np.int64)
+    count = coding.ENGINE.choose(coding.pack_records, 2 * frames.size)(
+        frames.reshape(-1), *frames.shape, _RECORD_FRAMES, state, data, space, end
     )
-    return data[:end].tobytes(), count
+    return data[: end[0]].tobytes(), count
 
 
 def _fit_predictor(codes: NDArray[np.int32]) -> bytes:
