@@ -28,7 +28,7 @@ def update(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("path", [*PATHS, "lib/eegcap_fw/mine.py"])
+@pytest.mark.parametrize("path", [*PATHS, "lib/eegcap_fw/mine.py", "lib/ads1299/mine.mpy"])
 def test_an_update_keeps_each_edit(update, path, tmp_path):
     update(1)
     edits = [f"from eegcap_fw import make_cap  # edit {number}" for number in (1, 2)]
@@ -38,6 +38,12 @@ def test_an_update_keeps_each_edit(update, path, tmp_path):
         assert path in said
     assert set(edits) <= {file.read_text() for file in tmp_path.rglob("*") if file.is_file()}
     assert update(2) == []
+
+
+def test_another_programs_identity_file_is_kept(update, tmp_path):
+    (tmp_path / "identity.json").write_text('{"wifi": "mine"}')
+    update(1)
+    assert (tmp_path / "identity.json.old").read_text() == '{"wifi": "mine"}'
 
 
 def test_our_own_files_are_not_kept_even_after_an_interrupted_update(update, tmp_path):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from eegcap.deploy.flash import Flash
+from eegcap.deploy.keeping import set_aside
 from eegcap.errors import EegcapError
 from eegcap.link import keys
 from eegcap_fw.protocol import KEY_BYTES
@@ -58,4 +59,5 @@ def _read(flash: Flash, note: Callable[[str], None]) -> tuple[str | None, bytes 
             if name and isinstance(name, str) and len(key) == KEY_BYTES:
                 return name, key
         note(f"The board's {IDENTITY} is damaged, so it gets a new one.")
+        set_aside(flash, IDENTITY, note)  # it may be another program's
     return None, None

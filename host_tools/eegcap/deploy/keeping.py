@@ -43,12 +43,14 @@ def keep_users_files(
         # We installed a maker's own board file too, but this update has forgotten to name it.
         if path.endswith("cap_board.py") and _marks([wanted[path]]) <= standard:
             ours -= _marks([present[path]]) - standard
+    # Without a record, compiled files are those of 0.1.0, which differ with the compiler.
+    never_theirs = (".part",) if recorded else (".part", ".mpy")
     users = [
         path
         for path, digest in present.items()
         if digest != wanted.get(path)
         and not _marks([digest]) <= ours
-        and not path.endswith((".mpy", ".part"))  # nobody writes those by hand
+        and not path.endswith(never_theirs)
     ]
     in_packages = [path for path in users if path.count("/") > 1]
     if in_packages:  # out of them, or the next update would meet the files again

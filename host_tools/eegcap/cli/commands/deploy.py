@@ -26,7 +26,7 @@ def deploy(
         Path | None, typer.Option(help="MicroPython's or CircuitPython's file, to flash first.")
     ] = None,
     erase: Annotated[
-        bool, typer.Option("--erase", help="With --image, wipe an ESP32's flash, settings too.")
+        bool, typer.Option("--erase", help="With --image, wipe an ESP32's flash, your files too.")
     ] = False,
     drive: Annotated[
         Path | None,
@@ -72,9 +72,11 @@ def deploy(
         unit = shlex.quote(f"{result.location}/eegcap.service")
         print(printable(f"Start it: sudo systemctl enable {unit} && sudo systemctl restart eegcap"))
         print("Next, test the wiring: eegcap check --cap tcp://127.0.0.1")
+        print("Wear it only while the Pi runs from a battery, with no cable to anything else.")
         return
     state = "It is running" if result.started else "Eject its drive and press RESET"
     print(f"{state}. Next, test the wiring: eegcap check")
+    print("Never wear it while it is on USB: unplug it, and run it from its battery.")
 
 
 @app.command()
