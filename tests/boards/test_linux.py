@@ -4,6 +4,7 @@ import configparser
 import shlex
 import socket
 import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -12,7 +13,8 @@ import eegcap
 from eegcap import EegcapError, boards, cards, sim
 from eegcap.deploy import deploy
 from eegcap.link import blocking, keys
-from eegcap.linux import header
+from eegcap.linux import header, port
+from eegcap.linux.folder import Folder
 from eegcap.sim.linux.serving import serve
 from support.caps import assert_same_codes, generated_eeg
 from support.virtual_cap import assert_promise_kept, eeg, record
@@ -52,6 +54,26 @@ def test_an_edge_that_the_kernel_has_yet_to_tell_of_is_waited_for(monkeypatch):
     assert counter.count(4000) == 1
     now = 8_100_000
     assert counter.count(4000) == 2
+
+
+def test_a_clock_that_no_time_server_has_set_dates_nothing(monkeypatch):
+    if sys.platform == "linux":
+        assert port.clock_state() in range(-1, 6)
+    for state, dated in (0, True), (5, False), (-1, False):
+        monkeypatch.setattr(port, "clock_state", lambda state=state: state)
+        assert bool(port.LinuxPort.utc_seconds(None)) == dated
+
+
+def test_capture_goes_on_while_the_disks_own_thread_is_held_up(tmp_path):
+    disk, freed, turns = Folder(tmp_path), threading.Event(), []
+    with disk.open("A.EEG", "wb") as file:
+        assert file.write(b"abcdef", 1, 3) == 3
+        file.flush()
+    disk.wait = lambda _: (turns.append(1), len(turns) == 100 and freed.set())
+    assert disk.do(lambda: freed.wait(5))
+    assert disk.ilistdir("/") == [("A.EEG", 0x8000, 0, 3)]
+    with disk.open("a.eeg", "rb") as file:
+        assert file.read() == b"bcd"
 
 
 def test_a_host_with_the_key_records_and_pulls_over_tcp(tmp_path):

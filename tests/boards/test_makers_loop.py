@@ -1,10 +1,15 @@
 """An update keeps a maker's work, and a virtual cap shows what `check` says of each defect."""
 
+from pathlib import Path
+
 import pytest
 
 from eegcap import EegcapError, boards, check
 from eegcap.deploy import deploy, install
+from eegcap.deploy.flash import DriveFlash
+from eegcap.deploy.keeping import keep_users_files
 from eegcap.sim.defects import chip_options
+from eegcap.sim.setup import Setup, prepare
 from support.caps import connected, virtual_time
 from support.own_boards import RADIO_ONLY, own_board
 
@@ -38,6 +43,12 @@ def test_an_update_keeps_each_edit(update, path, tmp_path):
         assert path in said
     assert set(edits) <= {file.read_text() for file in tmp_path.rglob("*") if file.is_file()}
     assert update(2) == []
+
+
+def test_a_virtual_caps_own_files_are_not_taken_for_edits(tmp_path):
+    flash, notes = DriveFlash(Path(prepare(Setup(seconds=1), tmp_path)["flash"])), []
+    assert keep_users_files(flash, flash.digests("lib/eegcap_fw"), {}, notes.append)
+    assert notes == []
 
 
 def test_another_programs_identity_file_is_kept(update, tmp_path):

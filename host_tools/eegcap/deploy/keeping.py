@@ -66,10 +66,14 @@ def keep_users_files(
             set_aside(flash, path, note)
     rest = {path: digest for path, digest in present.items() if path not in users}
     # Old and new, before any is copied, so that an interrupted update still knows both.
-    marks = _marks([*rest.values(), *wanted.values()])
-    if not marks <= set(recorded):
-        flash.write(RECORD, "\n".join(sorted(marks)).encode())
+    digests = [*rest.values(), *wanted.values()]
+    if not _marks(digests) <= set(recorded):
+        record_as_ours(flash, digests)
     return rest
+
+
+def record_as_ours(flash: Flash, digests: Iterable[bytes]) -> None:
+    flash.write(RECORD, "\n".join(sorted(_marks(digests))).encode())
 
 
 def _marks(digests: Iterable[bytes]) -> set[str]:

@@ -5,13 +5,18 @@ A disk can stall for seconds. So another thread uses it, and capture goes on as 
 
 import errno
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO, Self, TypeVar
 
+from eegcap.errors import EegcapError
 from eegcap.linux.streams import part
+
+if sys.platform == "win32":
+    raise EegcapError("this board is a Raspberry Pi's: install eegcap there, and run this on it")
 
 Result = TypeVar("Result")
 

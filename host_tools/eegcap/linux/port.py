@@ -1,11 +1,13 @@
 """The firmware's `Port` on Linux. DRDY is polled, and each sleep wakes for it."""
 
+import ctypes
 import gc
 import hashlib
 import os
 import select
 import signal
 import socket
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,11 +18,16 @@ from typing import Any
 from eegcap.linux.folder import Folder
 from eegcap.linux.header import EDGE_PERIOD, ChipBus, EdgeCounter, Lines
 from eegcap.linux.listener import SocketRadio, listen
-from eegcap_fw.ports import FIRST_SECOND
 
 RECORDINGS = "recordings"
 
 _FREE_BYTES = 1 << 24  # no limit that the firmware could meet
+_UNSYNCHRONISED = 5  # TIME_ERROR
+
+
+def clock_state() -> int:
+    """The kernel's. A `struct timex` of zeros changes nothing."""
+    return ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))
 
 
 class LinuxPort:
@@ -103,7 +110,7 @@ class LinuxPort:
 
     def feed_watchdog(self) -> None:
         """systemd's, if that has started us."""
-        if address := os.environ.get("NOTIFY_SOCKET"):
+        if sys.platform == "linux" and (address := os.environ.get("NOTIFY_SOCKET")):
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
                 systemd.setblocking(False)
                 systemd.sendto(b"WATCHDOG=1", "\0" + address[1:] if address[0] == "@" else address)
@@ -118,8 +125,8 @@ class LinuxPort:
         __import__(module)
 
     def utc_seconds(self) -> int:
-        seconds = int(time.time())
-        return seconds if seconds >= FIRST_SECOND else 0
+        """Until it reaches a time server, a Pi counts on from when it was last switched off."""
+        return int(time.time()) if 0 <= clock_state() < _UNSYNCHRONISED else 0
 
     def sha256(self, data: bytes) -> Any:
         return hashlib.sha256(data)

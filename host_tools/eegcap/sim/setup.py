@@ -17,6 +17,8 @@ from eegcap import boards, cards, synth
 from eegcap.board_fields import wired_pins
 from eegcap.cards.layout import is_card_image
 from eegcap.deploy.build import board_sources
+from eegcap.deploy.flash import DriveFlash
+from eegcap.deploy.keeping import record_as_ours
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
 from eegcap.sim.device.chip import Chip
@@ -256,6 +258,8 @@ def _install(flash: Path, setup: Setup, emulation: Emulation | None) -> None:
         flash.mkdir(parents=True)
     else:
         _copy_sources(flash, setup.board)
+    files = DriveFlash(flash)
+    record_as_ours(files, files.digests("").values())  # or `deploy` would take them for edits
     name = setup.name or f"eegcap-sim-{secrets.token_hex(3)}"
     identity = {"name": name, "key": secrets.token_hex(KEY_BYTES)}
     (flash / "identity.json").write_text(json.dumps(identity, ensure_ascii=False), encoding="utf-8")

@@ -152,8 +152,11 @@ def serve(
 def _serve_linux(setup: "Setup", port: int) -> None:
     import signal
 
+    from eegcap.sim.interpreter import NEEDS_POSIX
     from eegcap.sim.linux.serving import serve
 
+    if sys.platform == "win32":
+        raise EegcapError(NEEDS_POSIX)
     with serve(setup, port) as (address, process):
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: process.terminate())

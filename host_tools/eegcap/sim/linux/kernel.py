@@ -14,10 +14,15 @@ from contextlib import nullcontext
 from types import SimpleNamespace
 from typing import Any
 
+from eegcap.errors import EegcapError
 from eegcap.extras import import_extra
-from eegcap.linux import folder
+from eegcap.linux import folder, port
 from eegcap.sim.device.clock import NEVER
 from eegcap.sim.device.world import World
+from eegcap.sim.interpreter import NEEDS_POSIX
+
+if sys.platform == "win32":
+    raise EegcapError(NEEDS_POSIX)
 
 # Estimates, for a Pi 4.
 _CALL_NS = 15_000  # with the Python that leads up to it
@@ -75,6 +80,7 @@ class Kernel:
             time: {"monotonic_ns": self._now, "sleep": self._sleep},
             spidev: {"SPI": lambda device: _SpiDevice(self._world)},
             select: {"select": self._select},
+            port: {"clock_state": lambda: 0},  # it has reached a time server
             folder: {"ThreadPoolExecutor": lambda _: SimpleNamespace(submit=self._use_disk)},
         }
         for module, names in stand_ins.items():
