@@ -13,7 +13,7 @@ import vfs
 import micropython
 
 from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
-from .bluetooth_radio import BluetoothRadio
+from .bluetooth_radio import BluetoothRadio  # noqa: F401 (it outlasts the page that makes one)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,29 +25,29 @@ _SAVED = "/settings.json"
 _MOUNT_POINT = "/sd"
 
 
-def _output(number: "int | str | None", level: int) -> "machine.Pin | None":
-    return None if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
-
-
-def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
-    return machine.SPI(
-        pins["id"],
-        baudrate=baudrate,
-        polarity=0,
-        phase=phase,
-        sck=machine.Pin(pins["sck"]),
-        mosi=machine.Pin(pins["mosi"]),
-        miso=machine.Pin(pins["miso"]),
-    )
-
-
 class MachinePort:
-    ENCRYPTS = False
+    bonds: "Any" = None  # where the stack pairs
     KEEPS_PAGES = True
     MOST_LOG_BYTES = 256 * 1024
     polled = False
 
     def __init__(self, board: "Any") -> None:
+        # In here, since a constructor's code is dropped after boot.
+        def output(number: "int | str | None", level: int) -> "machine.Pin | None":
+            return None if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
+
+        def bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
+            # The bus keeps MISO's pull. Without it an RP2's pad pulls down, and an ESP32's floats.
+            return machine.SPI(
+                pins["id"],
+                baudrate=baudrate,
+                polarity=0,
+                phase=phase,
+                sck=machine.Pin(pins["sck"]),
+                mosi=machine.Pin(pins["mosi"]),
+                miso=machine.Pin(pins["miso"], machine.Pin.IN, machine.Pin.PULL_UP),
+            )
+
         micropython.alloc_emergency_exception_buf(100)
         self.board = board
         self.interrupted = False
@@ -58,17 +58,14 @@ class MachinePort:
         self.ticks_us: Any = time.ticks_us
         self.ticks_ms: Any = time.ticks_ms
         self.ticks_diff: Any = time.ticks_diff
-        self.chip_selects: Any = [_output(number, 1) for number in board.CHIP_CS]
-        _output(getattr(board, "CHIP_PWDN", None), 1)
-        self.chip_reset: Any = _output(board.CHIP_RESET, 1)
-        _output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
-        self.chip_bus: Any = _bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
-        self.card_select: Any = _output(board.CARD_CS, 1)
-        # Before the bus, which keeps the pull. A card needs it, and an RP2's pad pulls down.
-        if board.CARD_BUS:
-            machine.Pin(board.CARD_BUS["miso"], machine.Pin.IN, machine.Pin.PULL_UP)
-        self.card_bus: Any = board.CARD_BUS and _bus(board.CARD_BUS, 400_000, 0)
-        self.set_led: Any = _output(board.LED, 0) or bool  # which takes a level, and does nothing
+        self.chip_selects: Any = [output(number, 1) for number in board.CHIP_CS]
+        output(getattr(board, "CHIP_PWDN", None), 1)
+        self.chip_reset: Any = output(board.CHIP_RESET, 1)
+        output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
+        self.chip_bus: Any = bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
+        self.card_select: Any = output(board.CARD_CS, 1)
+        self.card_bus: Any = board.CARD_BUS and bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = output(board.LED, 0) or bool  # which takes a level, and does nothing
         self._watchdog: machine.WDT | None = None
         self._console: select.poll | None = None
 
@@ -140,4 +137,6 @@ class MachinePort:
         os.rename(_SAVED + ".new", _SAVED)
 
     def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
-        return BluetoothRadio(name, inbox, self.ENCRYPTS)
+        from .bluetooth_setup import open_radio
+
+        return open_radio(name, inbox, self.bonds)

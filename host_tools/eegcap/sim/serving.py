@@ -31,6 +31,7 @@ Result = TypeVar("Result")
 
 _NAME_BYTES = 29  # what a scan response holds
 _LINK_LIMITS = {
+    "prompt_seconds": (0, 30),
     "mtu": (23, 517),
     "interval_ms": (7.5, 1000),
     "packets_per_event": (1, 64),

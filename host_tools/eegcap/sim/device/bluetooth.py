@@ -6,6 +6,7 @@ someone has modelled them.
 """
 
 import errno
+import os
 import sys
 
 from . import lockstep
@@ -21,6 +22,14 @@ _IRQ_GATTS_WRITE = 3
 _IRQ_GATTS_READ_REQUEST = 4
 _IRQ_MTU_EXCHANGED = 21
 _IRQ_ENCRYPTION_UPDATE = 28
+_IRQ_GET_SECRET = 29
+_IRQ_SET_SECRET = 30
+
+# NimBLE's kinds of secret, and the size of the first two.
+_OUR_KEYS = 1
+_PEERS_KEYS = 2
+_OUR_IDENTITY = 10
+_KEYS_BYTES = 88
 
 _EBUSY = 16  # which `errno` has no name for
 _CENTRAL_ADDRESS = b"\xc0\x00\x00\x00\x00\x01"
@@ -72,7 +81,7 @@ class Stack:
         self.connection_handle = 1 if self.nimble else 64
         self.handler: "Callable[[int, Any], Any] | None" = None
         self.values: dict[int, _Value] = {}
-        self.mtu_exchanged = False
+        self.on = self.bonds = self.mtu_exchanged = False
         self.heap_queue: list[tuple[int, int, bytes]] = []
         self.heap_queue_bytes = 0
         self._events: list[tuple[int, int, bytes]] = []
@@ -103,6 +112,11 @@ class Stack:
         if self.heap_queue:
             self._wake()
 
+    def work(self, duration: int) -> None:
+        """`duration` is at the board's full speed."""
+        full = self.radio.world.board.CPU_MHZ
+        self.cpu.hold(duration * full // getattr(self.cpu, "mhz", full))
+
     def abandon_queue(self) -> None:
         """BTstack's binding frees a queued notification only once it is sent, so these leak."""
         self.radio.counts["leaked_bytes"] += self.heap_queue_bytes
@@ -121,18 +135,20 @@ class Stack:
     def _run(self, _: None) -> None:
         self._scheduled = False
         while self._events:
-            self.cpu.hold(_EVENT_NS)
+            self.work(_EVENT_NS)
             self._handle(*self._events.pop(0))
         outgoing = self.radio.outgoing
         while self.heap_queue and self.radio.connected and len(outgoing) < self.buffers:
             outgoing.append(self.heap_queue.pop(0))
             self.heap_queue_bytes -= _queued_size(outgoing[-1][2])
-            self.cpu.hold(_NOTIFY_NS)
+            self.work(_NOTIFY_NS)
 
     def _handle(self, kind: int, number: int, payload: bytes) -> None:
         connection = self.connection_handle
         if kind == lockstep.CONNECTED:
             self._call(_IRQ_CENTRAL_CONNECT, (connection, 1, memoryview(_CENTRAL_ADDRESS)))
+            if self.nimble and (keys := self._get_secret(_OUR_KEYS, b"\1" + _CENTRAL_ADDRESS)):
+                self.radio.show_bond(keys)
         elif kind == lockstep.DISCONNECTED:
             self.mtu_exchanged = False
             self.abandon_queue()
@@ -141,7 +157,9 @@ class Stack:
             self.mtu_exchanged = True
             self._call(_IRQ_MTU_EXCHANGED, (connection, number))
         elif kind == lockstep.ENCRYPTED:
-            self._call(_IRQ_ENCRYPTION_UPDATE, (connection, True, False, False, 16))
+            self._call(_IRQ_ENCRYPTION_UPDATE, (connection, True, False, self.bonds, 16))
+            if self.bonds and not number:
+                self._bond()
         elif kind == lockstep.SUBSCRIPTION:
             if not self.nimble:
                 self.values[number + 1].data = payload
@@ -158,24 +176,45 @@ class Stack:
             if kind == lockstep.WRITE_REQUEST:
                 self._respond(0, b"")
 
+    def start(self) -> None:
+        """NimBLE asks for its own identity key, and makes one if there is none."""
+        if self.nimble and not self._get_secret(_OUR_IDENTITY, b"irk"):
+            self._set_secret(_OUR_IDENTITY, b"irk", os.urandom(16))
+
+    def _bond(self) -> None:
+        """The central keeps its half, whether or not the board's program keeps the other."""
+        keys = os.urandom(_KEYS_BYTES)
+        for kind in (_OUR_KEYS, _PEERS_KEYS):
+            self._set_secret(kind, b"\1" + _CENTRAL_ADDRESS, keys)
+        self.radio.show_bond(keys)
+
+    def _get_secret(self, kind: int, key: bytes) -> bytes:
+        return bytes(self._call(_IRQ_GET_SECRET, (kind, 0, memoryview(key))) or b"")
+
+    def _set_secret(self, kind: int, key: bytes, value: bytes) -> None:
+        self._call(_IRQ_SET_SECRET, (kind, memoryview(key), memoryview(value)))
+
     def _respond(self, error: int, value: bytes) -> None:
         if self.radio.connected:
             self.radio.outgoing.append((lockstep.RESPONSE, error, value))
 
     def _call(self, event: int, data: "tuple[Any, ...]") -> "Any":
+        heap = self.radio.world.heap
+        depth = heap.leave_models()
         try:
             return self.handler(event, data) if self.handler else None
         except (Exception, KeyboardInterrupt) as error:
             print("Unhandled exception in IRQ callback handler")
             sys.print_exception(error)  # type: ignore[attr-defined]
             self.handler = None  # as the port does
+        finally:
+            heap.return_to_models(depth)
 
 
 class _BLE:
     def __init__(self, stack: Stack) -> None:
         self._stack = stack
         self._radio = stack.radio
-        self._active = False
         self._settings: dict[str, Any] = {
             "gap_name": b"MPY ESP32" if stack.nimble else b"MPY BTSTACK",
             "mtu": 256 if stack.nimble else 23,  # the Pico W's default is not to be relied on
@@ -187,12 +226,15 @@ class _BLE:
     def active(self, state: "bool | None" = None) -> bool:
         if state is not None:
             # Switching on a stack that is on restarts it.
-            self._active = bool(state)
+            self._stack.on = bool(state)
+            self._radio.world.heap.lend_to_bluetooth(bool(state))
             self._radio.switch_off()
             self._stack.abandon_queue()
             self._services = []
             self._stack.values.clear()
-        return self._active
+            if state:
+                self._stack.start()
+        return self._stack.on
 
     def irq(self, handler: "Callable[[int, Any], Any] | None") -> None:
         if handler is not None and not callable(handler):
@@ -216,8 +258,10 @@ class _BLE:
                 self._settings[name] = value
             elif name == "gap_name":
                 self._settings[name] = value.encode() if isinstance(value, str) else bytes(value)
+            elif name == "bond" and self._stack.nimble:
+                self._stack.bonds = bool(value)
             elif name != "addr_mode" and not (
-                self._stack.nimble and name in ("bond", "mitm", "io", "le_secure")
+                self._stack.nimble and name in ("mitm", "io", "le_secure")
             ):
                 raise ValueError("unknown config param")
 
@@ -313,9 +357,13 @@ class _BLE:
 
     def gatts_notify(self, connection: int, handle: int, data: "bytes | None" = None) -> None:
         """Neither stack asks whether the central has subscribed."""
+        with self._radio.world.heap:
+            self._notify(connection, handle, data)
+
+    def _notify(self, connection: int, handle: int, data: "bytes | None") -> None:
         stack, radio = self._stack, self._radio
         value = self._value(handle)
-        stack.cpu.hold(_NOTIFY_NS)
+        stack.work(_NOTIFY_NS)
         self._require_open(connection)
         record = radio.notify(handle, value.data if data is None else bytes(data))
         if len(radio.outgoing) < stack.buffers and not stack.heap_queue:
@@ -324,6 +372,7 @@ class _BLE:
             radio.counts["refused"] += 1
             raise OSError(errno.ENOMEM)
         else:
+            radio.world.heap.require(_queued_size(record[2]), "BTstack wrote through NULL")
             stack.heap_queue.append(record)
             stack.heap_queue_bytes += _queued_size(record[2])
             if stack.heap_queue_bytes > radio.counts["peak_heap_queue_bytes"]:
@@ -350,7 +399,7 @@ class _BLE:
             raise OSError(errno.ENOTCONN if self._stack.nimble else errno.EINVAL)
 
     def _require_active(self) -> None:
-        if not self._active:
+        if not self._stack.on:
             raise OSError(errno.ENODEV)
 
 

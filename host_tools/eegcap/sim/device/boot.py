@@ -4,49 +4,39 @@ import json
 import os
 import sys
 
-import vfs
-
-from . import circuitpython, machine, runtime
+from . import circuitpython, flash, machine, runtime
+from .heap import Heap
 from .world import World
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _PROGRESS_NS = 5_000_000_000
-
-
-class _Flash:
-    """A folder as the board's file system."""
-
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
-        self._files = vfs.VfsPosix(folder)
-        self._computer = vfs.VfsPosix()
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._files, name)
-
-    def ilistdir(self, folder: str) -> object:
-        """With sizes, which a board's file systems give and VfsPosix doesn't."""
-        inside = folder.rstrip("/") + "/" if folder else ""
-        entries = self._files.ilistdir(folder)
-        return iter([entry[:3] + (self._files.stat(inside + entry[0])[6],) for entry in entries])
-
-    def rename(self, old: str, new: str) -> None:
-        """Up to MicroPython 1.28, a VfsPosix with a root mixes up two absolute paths."""
-        old, new = (self._folder + path if path[:1] == "/" else path for path in (old, new))
-        self._computer.rename(old, new)
 
 
 def build_world(config_path: str) -> World:
     """After this, the board's own modules and files are all that an import can find."""
     with open(config_path) as file:
         world = World(json.load(file))
+    world.heap = world.cpu.heap = Heap(world)
     hardware = circuitpython if world.board.PORT == "nordic" else machine
     for stand_ins in (runtime.modules(world), hardware.modules(world), world.radio.modules()):
         sys.modules.update(stand_ins)
     os.chdir(world.config["flash"])
-    vfs.umount("/")
-    vfs.mount(_Flash(world.config["flash"]), "/")
+    sys.modules.update(flash.mount(world))
     sys.path[:] = ["", "/lib"]
     return world
+
+
+def run_program(world: World, source: str, name: str, scope: "dict[str, Any]") -> None:
+    code = compile(source, name, "exec")
+    world.heap.main = scope
+    depth = world.heap.leave_models()
+    try:
+        exec(code, scope)
+    finally:
+        world.heap.return_to_models(depth)
 
 
 def main(config_path: str) -> None:
@@ -57,7 +47,7 @@ def main(config_path: str) -> None:
     try:
         with open("/main.py") as file:
             source = file.read()
-        exec(source, {"__name__": "__main__"})
+        run_program(world, source, "main.py", {"__name__": "__main__"})
     except KeyboardInterrupt:  # it came before the firmware was ready for it, or after
         pass
     except Exception:

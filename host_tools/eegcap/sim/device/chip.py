@@ -78,7 +78,7 @@ class Chip(Converter):
                     self._pending = None
                     self._refuse("CS rose within 4 tCLK of the last SCLK")
                 if self._command or self._output:
-                    self._command = []
+                    self._command.clear()
                     self._output = b""
             elif not level and not self._selected:
                 self._selected = True

@@ -80,7 +80,8 @@ class SPI:
         self._require_lock().transfer(sent, None)
 
     def readinto(self, received: "Any", *, write_value: int = 0) -> None:
-        self._require_lock().transfer(bytes((write_value,)) * len(received), received)
+        with _world.heap:
+            self._require_lock().transfer(bytes((write_value,)) * len(received), received)
 
     def write_readinto(self, sent: "Any", received: "Any") -> None:
         if len(sent) != len(received):

@@ -12,8 +12,8 @@ import sys
 import __main__
 
 from . import lockstep
-from .boot import build_world
-from .namespace import Namespace
+from .boot import build_world, run_program
+from .namespace import Extended, Namespace
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,18 +23,6 @@ if TYPE_CHECKING:
 
 _CIRCUITPYTHON_RELEASE = "10.3.0"  # whose source the stand-ins follow
 _MOUNT_WAIT_MS = 1000  # how long `mpremote mount` waits for each answer from the computer
-
-
-class _Extended:
-    """A built-in module can't be changed, so this stands in front of it."""
-
-    def __init__(self, original: "Any", **members: "Any") -> None:
-        self._original = original
-        for name, member in members.items():
-            setattr(self, name, member)
-
-    def __getattr__(self, name: str) -> "Any":
-        return getattr(self._original, name)
 
 
 def main(config_path: str) -> None:
@@ -53,6 +41,7 @@ def main(config_path: str) -> None:
         if world.config["runs_main"]:
             _run(world, "main.py")
     world.radio.tell_host(lockstep.PROMPT)
+    world.heap.main = __main__.__dict__
     os.putenv("MICROPYINSPECT", "1")
 
 
@@ -79,7 +68,7 @@ def _run(world: "World", name: str) -> bool:
     except OSError:
         return False
     try:
-        exec(compile(source, name, "exec"), __main__.__dict__)
+        run_program(world, source, name, __main__.__dict__)
     except SystemExit:
         if world.ended:
             raise
@@ -97,16 +86,16 @@ def _identify(world: "World") -> None:
         release = _CIRCUITPYTHON_RELEASE
         modules["microcontroller"].cpu = Namespace(uid=bytearray(unique_id))
     else:
-        modules["machine"] = _Extended(modules["machine"], unique_id=lambda: unique_id)
+        modules["machine"] = Extended(modules["machine"], unique_id=lambda: unique_id)
     machine = "virtual %s with %s" % (board.TITLE, board.MCU)
     uname = Namespace(sysname=board.PORT, release=release, machine=machine)
-    modules["os"] = _Extended(os, uname=lambda: uname)
+    modules["os"] = Extended(os, uname=lambda: uname)
 
 
 def _share_keyboard(world: "World") -> None:
     """The host turns Ctrl-C into an interrupt, so it must know when it is wanted as data."""
     modules: Any = sys.modules
-    modules["micropython"] = _Extended(
+    modules["micropython"] = Extended(
         modules["micropython"],
         kbd_intr=lambda key: world.radio.tell_host(lockstep.INTERRUPT_KEY, int(key == 3)),
     )
@@ -120,4 +109,4 @@ def _share_keyboard(world: "World") -> None:
                 return self.poll(20 * milliseconds)
             return super().ipoll(milliseconds)
 
-    modules["select"] = _Extended(select, poll=Poll)
+    modules["select"] = Extended(select, poll=Poll)

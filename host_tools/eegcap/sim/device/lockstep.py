@@ -26,6 +26,7 @@ REPORTED = 7  # JSON
 PROMPT = 8  # main.py has ended, so the board's time may stand still from here on
 INTERRUPT_KEY = 9  # number: 1 if Ctrl-C interrupts, 0 if it is data
 TYPE_CTRL_C = 10  # a scripted fault, which only the host can put on the port
+BOND = 11  # the key that the board holds for the central
 
 # From the host.
 CONNECTED = 20
@@ -34,7 +35,7 @@ WRITE_COMMAND = 22
 WRITE_REQUEST = 23
 READ_REQUEST = 24
 SUBSCRIPTION = 25  # payload: the descriptor's two bytes
-ENCRYPTED = 26
+ENCRYPTED = 26  # number: 1 by a bond, 0 by a new pairing
 FAULT = 27  # JSON: [kind, duration in ns]
 REPORT = 28
 INTERRUPT = 29
@@ -61,6 +62,7 @@ DEFAULT_OPTIONS: "dict[str, Any]" = {
     "bytes_per_second": None,  # of notified values
     "drop": 0.0,  # the share of notifications that vanish
     "supervision_ms": 4000,
+    "prompt_seconds": 0,  # that the user takes to allow a pairing
 }
 
 

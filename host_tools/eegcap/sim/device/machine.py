@@ -6,6 +6,7 @@ Calls that are missing here fail, as they should until someone has modelled them
 import sys
 
 from .namespace import Namespace
+from .nvs import nvs_class
 from .rtc import moment_of
 
 TYPE_CHECKING = False
@@ -14,9 +15,11 @@ if TYPE_CHECKING:
 
     from .world import World
 
-_ESP32_SPI_NS = 40_000  # ESP-IDF quotes 28 us a transaction, with its interrupt in IRAM
+_ESP32_SPI_INSTRUCTIONS = 4800  # 40 us at 240 MHz: ESP-IDF quotes 28, with its interrupt in IRAM
+_ESP32_FIRST_MHZ = 160
+_CHANGE_OF_SPEED_NS = 100_000  # an estimate
+_PICO_LED_NS = 300_000  # an estimate: it is a message to the radio chip
 _BOTH_EDGES = 12
-_ESP32_POOL = (300_000, 240_000, 200_000, 240_000)  # memory is not modelled: this is enough
 _RP2_DMA_FROM_BYTES = 32
 _RP2_ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
 _RP2_WATCHDOG_MS = {"RP2040": 8388, "RP2350": 16777}
@@ -51,9 +54,8 @@ class _Pin:
             raise TypeError("extra keyword arguments given")
         self.id = id
         self._drive = _world.wiring.output(id) if mode == self.OUT else None
-        self._spend, self._call_ns = _world.cpu.spend, _world.cpu.call_ns
-        if id == "LED":
-            self._call_ns = 300_000  # an estimate: it is a message to the radio chip
+        self._cpu = _world.cpu
+        self._more_ns = _PICO_LED_NS if id == "LED" else 0
         if pull != -1 or (_rp2 and mode is not None):  # the RP2 takes no pull to mean none
             _pulls[id] = {self.PULL_UP: 1, self.PULL_DOWN: 0}.get(pull)
             if id in _buses:
@@ -66,13 +68,10 @@ class _Pin:
             self(options.get("value", 0))
 
     def __call__(self, level: "Any" = None) -> "int | None":
-        if level is None:
-            self._spend(self._call_ns)
-            return _world.wiring.input(self.id)
-        if self._drive:
+        if level is not None and self._drive:
             self._drive(level)
-        self._spend(self._call_ns)
-        return None
+        self._cpu.spend(self._cpu.call_ns + self._more_ns)
+        return _world.wiring.input(self.id) if level is None else None
 
     def value(self, level: "Any" = None) -> "int | None":
         return self(level)
@@ -126,7 +125,7 @@ class SPI:
         _world.firmware_started()
         self._bus = _buses[miso.id] = _world.wiring.bus(sck.id, mosi.id, miso.id)
         self._bus.pull = _pulls.get(miso.id, 0 if _rp2 else None)  # as after a reset
-        self._bus.overhead_ns += 0 if _rp2 else _ESP32_SPI_NS
+        _time_buses()
         self.init(baudrate=baudrate, **mode)
 
     def init(self, *, baudrate: "int | None" = None, **mode: int) -> None:
@@ -142,7 +141,8 @@ class SPI:
         self._transfer(sent, None)
 
     def readinto(self, received: "Any", fill: int = 0) -> None:
-        self._transfer(bytes((fill,)) * len(received), received)
+        with _world.heap:
+            self._transfer(bytes((fill,)) * len(received), received)
 
     def write_readinto(self, sent: "Any", received: "Any") -> None:
         if len(sent) != len(received):
@@ -165,7 +165,8 @@ class _Rp2Adc:
 
     def read_u16(self) -> int:
         _world.cpu.spend(_world.cpu.call_ns)
-        return min(4095, int(_world.wiring.volts(self._pin) / 3.3 * 4096)) * 65535 // 4095
+        with _world.heap:
+            return min(4095, int(_world.wiring.volts(self._pin) / 3.3 * 4096)) * 65535 // 4095
 
 
 class _Esp32Adc:
@@ -178,7 +179,8 @@ class _Esp32Adc:
 
     def read_uv(self) -> int:
         _world.cpu.spend(100_000)
-        return int(min(2.45, _world.wiring.volts(self._pin)) * 1000) * 1000
+        with _world.heap:
+            return int(min(2.45, _world.wiring.volts(self._pin)) * 1000) * 1000
 
 
 class WDT:
@@ -212,7 +214,7 @@ class PCNT:
         self._counts = pin.id == _world.board.CHIP_DRDY and falling == self.INCREMENT
         self._period = max or 32768
         self._from: int | None = None
-        self._wiring, self._spend, self._call_ns = _world.wiring, _world.cpu.spend, pin._call_ns
+        self._wiring, self._cpu = _world.wiring, _world.cpu
         pin._listen(None, 0, None)  # ESP-IDF sets the pin up afresh, with its interrupt off
 
     def start(self) -> None:
@@ -220,7 +222,7 @@ class PCNT:
 
     def value(self) -> int:
         count = 0 if self._from is None else (self._wiring.edges - self._from) % self._period
-        self._spend(self._call_ns)
+        self._cpu.spend(self._cpu.call_ns)
         return count
 
 
@@ -253,17 +255,40 @@ class _Rp2Registers:
         return count
 
 
-def _set_frequency(hertz: int) -> None:
-    if hertz != _world.board.CPU_MHZ * 1_000_000:
-        raise ValueError("only the board's CPU_MHZ is modelled")
+def _time_buses() -> None:
+    for bus in _buses.values():
+        bus.overhead_ns = 0 if _rp2 else _world.cpu.ns(_ESP32_SPI_INSTRUCTIONS)
+
+
+def _frequency(hertz: "int | None" = None) -> "int | None":
+    cpu = _world.cpu
+    if hertz is None:
+        return cpu.mhz * 1_000_000
+    mhz = hertz // 1_000_000
+    if mhz not in ((_world.board.CPU_MHZ,) if _rp2 else (80, 160, 240)):
+        raise ValueError("that frequency is not modelled")
+    if _world.board.MCU == "ESP32" and (mhz == 240) != (cpu.mhz == 240) and _world.radio.stack.on:
+        raise ValueError("to or from 240 MHz an ESP32 stops its PLL, on which its radio runs")
+    with _world.heap:
+        cpu.set_speed(mhz)
+        _time_buses()
+    cpu.spend(_CHANGE_OF_SPEED_NS)
+    return None
+
+
+def _pool_regions(kind: int) -> "list[tuple[int, int, int, int]]":
+    """Each one's size, free bytes, largest free block, and least free bytes ever."""
+    _world.cpu.spend(100_000)
+    return [(300_000,) + (_world.heap.pool,) * 3]
 
 
 def modules(world: "World") -> "dict[str, Any]":
     global _world, _rp2
     _world, _rp2 = world, world.board.PORT == "rp2"
-    both: Any = {"SPI": SPI, "WDT": WDT, "RTC": RTC, "freq": _set_frequency}
+    both: Any = {"SPI": SPI, "WDT": WDT, "RTC": RTC, "freq": _frequency}
     both["reset"] = lambda: world.end("reset")
     if _rp2:
         return {"machine": Namespace(Pin=_Rp2Pin, ADC=_Rp2Adc, mem32=_Rp2Registers(), **both)}
-    esp32 = Namespace(PCNT=PCNT, HEAP_DATA=4, idf_heap_info=lambda kind: [_ESP32_POOL])
+    world.cpu.set_speed(_ESP32_FIRST_MHZ)
+    esp32 = Namespace(PCNT=PCNT, HEAP_DATA=4, idf_heap_info=_pool_regions, NVS=nvs_class(world))
     return {"machine": Namespace(Pin=_Pin, ADC=_Esp32Adc, **both), "esp32": esp32}

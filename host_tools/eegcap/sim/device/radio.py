@@ -36,6 +36,7 @@ class Radio:
         self.outgoing: list[tuple[int, int, bytes]] = []
         self.counts = {
             "connections": 0,
+            "pairings": 0,
             "supervision_timeouts": 0,
             "notifications": 0,
             "notified_bytes": 0,
@@ -98,6 +99,10 @@ class Radio:
             value = value[: self.mtu - 3]
             self.counts["truncated"] += 1
         return (lockstep.NOTIFICATION, handle, value)
+
+    def show_bond(self, key: bytes) -> None:
+        """After a pairing, for the central to keep; at a connection, to compare with its own."""
+        self._for_host.append((lockstep.BOND, 0, key))
 
     def disconnect(self) -> None:
         """End the connection at the next event. What is still queued is lost."""
@@ -218,6 +223,8 @@ class Radio:
         elif self.connected:
             if kind == lockstep.MTU:
                 self.mtu = number
+            elif kind == lockstep.ENCRYPTED and not number:
+                self.counts["pairings"] += 1
             self.stack.receive(kind, number, payload)
 
     def _send_report(self) -> None:

@@ -16,16 +16,6 @@ if TYPE_CHECKING:
 _TICKS_PERIOD = 1 << 30
 _WRAP_AFTER_US = 4_000_000  # ticks may start anywhere, and so even a short run sees them wrap
 _RTOS_TICK_NS = 10_000_000
-# Users report 2 ms for a collection on an ESP32. The others are estimates, by their clocks.
-_COLLECTION_NS = {"esp32": 2_000_000, "rp2": 5_000_000, "nordic": 6_000_000}
-# Estimates, since the models share the real heap: what is free once the firmware's code is loaded.
-_FREE_BYTES = {
-    "ESP32": 70_000,
-    "ESP32S3": 130_000,
-    "RP2040": 80_000,
-    "RP2350": 300_000,
-    "NRF52840": 55_000,
-}
 
 _world: "World"
 
@@ -97,12 +87,14 @@ class _Poll:
 
     def ipoll(self, milliseconds: int) -> "Any":
         world, clock, cpu = _world, _world.clock, _world.cpu
-        cpu.sleep(milliseconds * 1_000_000)
-        if world.board.PORT == "esp32":  # its task wakes only for a pin's interrupt or a tick
-            tick, edges = (clock.now // _RTOS_TICK_NS + 1) * _RTOS_TICK_NS, world.wiring.edges
-            while clock.now < tick and not (world.wiring.on_edge and world.wiring.edges != edges):
-                cpu.wait_for_event(tick)
-        return self._real.poll(0) if world.keyboard_open else ()
+        wiring = world.wiring
+        with world.heap:
+            cpu.sleep(milliseconds * 1_000_000)
+            if world.board.PORT == "esp32":  # its task wakes only for a pin's interrupt or a tick
+                tick, edges = (clock.now // _RTOS_TICK_NS + 1) * _RTOS_TICK_NS, wiring.edges
+                while clock.now < tick and not (wiring.on_edge and wiring.edges != edges):
+                    cpu.wait_for_event(tick)
+            return self._real.poll(0) if world.keyboard_open else ()
 
 
 class _Select:
@@ -113,22 +105,34 @@ class _Select:
 
 class _Gc:
     def __getattr__(self, name: str) -> "Any":
-        if name == "threshold":
-            if _world.board.PORT == "nordic":
-                raise AttributeError(name)
-            return lambda amount: None  # the real one would count the models' garbage
-        return getattr(real_gc, name)
+        if name == "threshold" and _world.board.PORT != "nordic":
+            return _set_threshold
+        if name != "isenabled":  # the models need the real collector, so it can't be disabled
+            raise AttributeError(name)
+        return real_gc.isenabled
 
     @staticmethod
     def collect() -> None:
-        _world.collections += 1
-        _world.cpu.spend(_COLLECTION_NS[_world.board.PORT])
+        _world.heap.collect()
+        _world.cpu.spend(_world.cpu.call_ns)
+
+    @staticmethod
+    def mem_alloc() -> int:
+        return _count_heap()[0]
 
     @staticmethod
     def mem_free() -> int:
-        _world.cpu.spend(_COLLECTION_NS[_world.board.PORT] // 4)
-        free = _FREE_BYTES[_world.board.MCU.upper()]
-        return free if _world.sample_zero is None else free // 3  # the buffers take the rest
+        return _count_heap()[1]
+
+
+def _count_heap() -> "tuple[int, int]":
+    counts = _world.heap.count()
+    _world.cpu.spend(_world.cpu.call_ns)
+    return counts
+
+
+def _set_threshold(amount: int) -> None:
+    _world.heap.threshold = amount
 
 
 class _MicroPython:

@@ -20,20 +20,22 @@ class Bus:
         self.pull: int | None = None  # MISO's pad's own, which is weaker
         self.baudrate = 1_000_000
         self.polarity = self.phase = 0
-        self.overhead_ns = world.cpu.call_ns
-        self._spend = world.cpu.spend
+        self.overhead_ns = 0  # beyond that of any call
+        self._cpu, self._heap = world.cpu, world.heap
         self._devices = devices
         self._outside_pull = _OUTSIDE_PULLS[idle]
         self._dice = Dice(world.config["seed"])
 
     def transfer(self, sent: "Any", received: "Any") -> None:
         driven = False
-        for device in self._devices:
-            if device.exchange(self, sent, received):
-                driven = True
-        if not driven and received is not None:
-            received[:] = self._undriven(len(received))
-        self._spend(len(sent) * 8_000_000_000 // self.baudrate + self.overhead_ns)
+        with self._heap:
+            for device in self._devices:
+                if device.exchange(self, sent, received):
+                    driven = True
+            if not driven and received is not None:
+                received[:] = self._undriven(len(received))
+            on_the_wire = len(sent) * 8_000_000_000 // self.baudrate
+            self._cpu.spend(on_the_wire + self.overhead_ns + self._cpu.call_ns)
 
     def _undriven(self, size: int) -> bytes:
         level = self.pull if self._outside_pull is None else self._outside_pull
@@ -64,7 +66,7 @@ class Wiring:
     def bus(self, sck: "Any", mosi: "Any", miso: "Any") -> Bus:
         world = self._world
         cards = [world.card] if world.card else []
-        idle = world.config.get("miso_idle") or "high"
+        idle = world.config.get("miso_idle") or "floating"
         for pins, devices in ((world.board.CHIP_BUS, world.chips), (world.board.CARD_BUS, cards)):
             if pins and (sck, mosi, miso) == (pins["sck"], pins["mosi"], pins["miso"]):
                 return Bus(world, devices, idle)
@@ -102,8 +104,9 @@ class Wiring:
         )
 
     def _set_led(self, level: "Any") -> None:
-        self.led_history.append((self._world.clock.now // 1_000_000, int(level)))
-        del self.led_history[:-64]
+        with self._world.heap:
+            self.led_history.append((self._world.clock.now // 1_000_000, int(level)))
+            del self.led_history[:-64]
 
 
 class Watchdog:

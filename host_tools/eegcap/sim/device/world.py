@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-EXIT_STATUS = {"power-cut": 70, "watchdog": 71, "reset": 72}
+EXIT_STATUS = {"crash": 1, "power-cut": 70, "watchdog": 71, "reset": 72}
 
 _MS = 1_000_000
 _FULL_VOLTS = 3.95
@@ -40,6 +40,7 @@ class World:
         self.board: Any = _Board(config["board"])
         self.clock = Clock()
         self.cpu = Cpu(self.clock, self.board)
+        self.heap: Any = self.cpu.heap
         self.rtc = Rtc(self.clock, config["board"]["PORT"], config.get("rtc_ns"))
         self.chips = self._make_chips()
         self.card = Card(self.clock, config["card"], config["seed"]) if config["card"] else None
@@ -49,7 +50,6 @@ class World:
         self.battery_volts = _FULL_VOLTS
         self.keyboard_open = True
         self.press_ctrl_c: Callable[[], None] = self._let_ctrl_c_in
-        self.collections = 0
         self.sample_zero: int | None = None
         self.ended: str | None = None
         self._packed_frames: dict[str, int] = {}
@@ -195,7 +195,7 @@ class World:
 
     def report(self) -> "dict[str, Any]":
         chip, card = self.chips[0], self.card
-        return {
+        return self.heap.report() | {
             "ended": self.ended,
             "now_ns": self.clock.now,
             "rtc_ns": self.rtc.ns(),
@@ -203,7 +203,6 @@ class World:
             "period_ns": chip.period,
             "conversions": chip.index + 1,
             "asleep_ns": self.cpu.asleep_ns,
-            "collections": self.collections,
             "dropped_callbacks": self.cpu.dropped_callbacks,
             "packed_frames": self._packed_frames,
             "registers": [bytes(each.registers).hex() for each in self.chips],
@@ -226,6 +225,10 @@ class World:
             self.card.powered = False
         self._report_file.write(json.dumps(self.report()))
         self._report_file.close()
+
+    def crash(self, why: str) -> None:
+        print("The processor stopped: %s." % why)
+        self.end("crash")
 
     def end(self, how: str) -> None:
         """Stop the board dead. Whatever code tries to go on meets the same exit again."""

@@ -124,6 +124,11 @@ class Air(LocalLink):
         while self._held:
             self._held.pop(0)()
 
+    def encrypt_connections(self) -> None:
+        for controller in self.controllers:
+            for connection in controller.le_connections.values():
+                controller.on_le_encryption_change(connection, hci.HCI_ErrorCode.SUCCESS)
+
     def break_connections(self, reason: int) -> None:
         self._held.clear()
         for controller in self.controllers:

@@ -35,9 +35,16 @@ class _BoardAdvertiser(LegacyAdvertiser):
         self.enabled = True  # with no timer: the board says when it advertises
 
 
-class _NoPairing(PairingDelegate):
+class _Pairing(PairingDelegate):
+    def __init__(self, possible: bool, prompt_seconds: float) -> None:
+        super().__init__()
+        self._possible = possible
+        self._prompt_seconds = prompt_seconds
+
     async def accept(self) -> bool:
-        return False
+        if self._possible:
+            await asyncio.sleep(self._prompt_seconds)
+        return self._possible
 
 
 class Peripheral:
@@ -52,7 +59,8 @@ class Peripheral:
         self._mirrors: dict[int, gatt.Characteristic[bytes]] = {}  # by the board's handle
         self._for_board: deque[Record] = deque()
         self._response: asyncio.Future[tuple[int, bytes]] | None = None
-        self._board_connected = False
+        self._board_connected = self._by_bond = False
+        self._computers_bond = b""  # its system keeps that, for every program
 
     async def exchange(self, records: list[Record]) -> list[Record]:
         """Put the board's records on the air, and give it those that it could have heard."""
@@ -75,6 +83,8 @@ class Peripheral:
                 await self._register(json.loads(payload))
             elif kind == lockstep.DISCONNECTED:
                 self.lose_connection(number)
+            elif kind == lockstep.BOND:
+                self._use_bond(payload)
             elif kind == lockstep.SECURITY_REQUEST and self._connection:
                 self._connection.request_pairing()
         return answer
@@ -83,6 +93,13 @@ class Peripheral:
         self._board_connected = False
         self._for_board.clear()
         self._air.break_connections(reason)
+
+    def _use_bond(self, key: bytes) -> None:
+        if self._connection and self._connection.encryption:
+            self._computers_bond = key
+        elif key == self._computers_bond:
+            self._by_bond = True
+            self._air.encrypt_connections()
 
     def _notify(self, handle: int, value: bytes) -> None:
         # Straight onto the link: the board has modelled the queues of its host and controller.
@@ -126,7 +143,7 @@ class Peripheral:
         controller.le_legacy_advertiser = _BoardAdvertiser(controller)
         device = self._device = Device(address=CAP_ADDRESS, host=Host(controller, controller))
         device.gatt_server.max_mtu = min(table["mtu"], self._options["mtu"])
-        delegate = PairingDelegate() if table["pairing"] else _NoPairing()
+        delegate = _Pairing(table["pairing"], self._options["prompt_seconds"])
         device.pairing_config_factory = lambda _: PairingConfig(
             mitm=False, bonding=False, delegate=delegate
         )
@@ -185,7 +202,7 @@ class Peripheral:
         return value
 
     def _on_connection(self, connection: Connection) -> None:
-        self._connection = connection
+        self._connection, self._by_bond = connection, False
         tell = self._for_board.append
         connection.on(
             connection.EVENT_CONNECTION_ATT_MTU_UPDATE,
@@ -193,7 +210,7 @@ class Peripheral:
         )
         connection.on(
             connection.EVENT_CONNECTION_ENCRYPTION_CHANGE,
-            lambda: tell((lockstep.ENCRYPTED, 0, b"")),
+            lambda: tell((lockstep.ENCRYPTED, int(self._by_bond), b"")),
         )
         connection.on(connection.EVENT_DISCONNECTION, self._on_disconnection)
 

@@ -1,0 +1,52 @@
+"""What the ESP32's runtime makes hard: collections, the pool that it shares, and pairing."""
+
+import asyncio
+
+import pytest
+
+import eegcap
+from eegcap import link, sim
+from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
+
+BOARDS = ["esp32s3", "esp32"]
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_marker_every_second_loses_no_frame(tmp_path, board, size):
+    seconds, card = size(40, 3600), tmp_path / "card.img"
+    source = generated_eeg(seconds + 10)
+
+    async def run():
+        async with connected(board=board, input=source, card=card) as (served, cap):
+            before, began = await served.report(), now()
+            saving = asyncio.create_task(cap.record(tmp_path / "out.eeg", seconds=seconds))
+            for number in range(seconds):
+                await cap.mark(f"marker {number}")
+                await asyncio.sleep(began + number + 1 - now())
+            await saving
+            return before, await served.report()
+
+    before, after = sim.run_in_virtual_time(run())
+    recording = eegcap.read(card)
+    assert recording.samples > 250 * seconds and not recording.gaps
+    assert_same_codes(recording, source)
+    assert [each.text for each in recording.markers] == [f"marker {n}" for n in range(seconds)]
+    collections = after["collections"] - before["collections"]
+    assert collections >= 2 and after["unplanned_collections"] == before["unplanned_collections"]
+    print(f"\n{board}: {seconds} markers, {collections} collections, no frame lost")
+
+
+@pytest.mark.parametrize("board", BOARDS)
+@virtual_time
+async def test_a_person_has_time_to_pair_and_is_asked_once(tmp_path, board):
+    setup = sim.Setup(board=board, input=generated_eeg(), card=tmp_path / "card.img")
+    pairings = []
+    async with sim.serve(setup, link={"prompt_seconds": 25}) as served:
+        for visit in range(3):
+            async with link.connect(served.address, seed=visit) as cap:
+                status = await cap.status()
+                radio = (await served.report())["radio"]
+            pairings.append((radio["connections"], radio["pairings"], status.lost_frames))
+            if visit == 1:
+                await served.power_cycle()
+    assert pairings == [(1, 1, 0), (2, 1, 0), (1, 0, 0)]
