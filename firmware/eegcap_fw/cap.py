@@ -107,7 +107,7 @@ class Cap:
                     link.each_second()
                 if not operator.seconds % 60:
                     self._errors = 0
-            if heap.room < 0:
+            if heap.room < heap.least:
                 heap.collect()
             rest_ms = (self._rest_us - (ticks_us() - uptime.ticks & TICKS)) // 1000
             if on_air and link.busy and rest_ms > _NAP_MS:

@@ -31,10 +31,11 @@ class Heap:
         self.resident: tuple[str, ...] = ()  # the modules that stay
         self.page_bytes: dict[str, int] = {}
         self.most_garbage = 1 << 20  # since sweeping it takes time too
+        self.least = 0  # room, below which the main loop collects. No page is in use there.
         self.weighs = True  # after each collection
         self.free_bytes = 0  # after the last
         self.needed_bytes = 0  # of that, for the heaviest command
-        self.room = 0  # until the next. Below 0, the main loop collects.
+        self.room = 0  # until the next
 
     def load(self, page: str, working_bytes: int = 0) -> "Any":
         """Give a module, with room for its work. Never inside a card write."""
@@ -74,7 +75,8 @@ class Heap:
         if self.weighs:
             self.await_frame()
             self.free_bytes = self._port.free_heap()
-        self.room = max(_SLACK_BYTES, min(self.free_bytes - _SLACK_BYTES, self.most_garbage))
+        self.room = max(_SLACK_BYTES, self.free_bytes - _SLACK_BYTES)
+        self.least = max(0, self.room - self.most_garbage)
 
 
 def _from_whole_driver(name: str) -> "Any":

@@ -149,7 +149,7 @@ def test_an_exfat_card_is_named_and_left_alone(tmp_path):
 
 def test_an_esp32_with_no_room_for_bluetooth_still_records(tmp_path):
     source = eeg(2)
-    prelude = "sys.modules['esp32'].idf_heap_info = lambda kind: [(0, 30_000), (0, 20_000)]"
+    prelude = "world.heap.pool = 50_000"
     run = run_with_prelude(tmp_path, prelude, input=source, board="esp32")
     assert "the radio is off (MemoryError" in run.console
     assert_whole(eegcap.read(tmp_path / "card.img"), source)

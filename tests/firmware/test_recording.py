@@ -71,7 +71,8 @@ def test_every_board_keeps_every_sample_across_a_long_card_stall(board, tmp_path
     # The watchdog must leave a developer at the prompt alone.
     assert boot["watchdog_seconds"] is None or boot["watchdog_seconds"] > 86_400
     if packer == "viper":
-        assert boot["asleep_ns"] > 0.85 * boot["now_ns"]
+        asleep = boot["asleep_ns"] - boot["asleep_before_ns"]
+        assert asleep > 0.85 * (boot["now_ns"] - boot["sample_zero_ns"])
 
 
 # What the ports' own drivers do while a card is busy: spin in bytecode, or in C.

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from .operator import Operator
 
+_BRIEF_GARBAGE_BYTES = const(24_000)
 _EVENT_BYTES = const(4000)
 _SETTLING_PERIODS = const(4)
 
@@ -65,6 +66,9 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     card.most_sectors = values["file_megabytes"] * 2048
     card.upkeep().open_early(card)
     operator.event_tail = b"," + _describe(operator, previous)[1:]
+    # A scheduled handler loses no frame to a brief collection at 250 SPS. Otherwise, make few.
+    is_brief = operator.port.board.CAPTURE == "scheduled" and values["rate"] == 250
+    heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
     recorder.writer.add_event(0, operator.settings.event, operator.event_tail)

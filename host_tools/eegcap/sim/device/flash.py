@@ -29,11 +29,12 @@ _MOUNT_BYTES = 700
 # Fitted to the firmware's modules as `deploy` compiles them, loaded on 32-bit ARM. Each is so much
 # a module, and so much for 100 characters of source, spaces aside.
 _CODE_BYTES = (110, 81)
-_NAME_BYTES = (0, 15)  # which are never freed
+_NAME_BYTES = (0, 12)  # which are never freed
 _GARBAGE_BYTES = (190, 22)
 _LOAD_INSTRUCTIONS = (50_000, 19_000)
 _BODY_INSTRUCTIONS = (10_000, 3000)
 _VIPER_BYTES = (120, 40)
+_LABEL_CHARACTERS = 30  # with which a bundle names a function after its file, and which leave nothing
 _CONSTRUCTOR_BYTES = 50  # it is only bytecode
 _MACHINE_CODE_BYTES = (0, 150)
 _CHARACTERS_IN_100_COMPILED_BYTES = {False: 115, True: 75}  # by whether it has viper
@@ -48,7 +49,8 @@ def _module_name(path: str) -> str:
 
 
 def _characters(source: bytes) -> int:
-    return len(source) - source.count(b" ") - source.count(b"\n")
+    labels = _LABEL_CHARACTERS * source.count(b"del ")
+    return max(0, len(source) - source.count(b" ") - source.count(b"\n") - labels)
 
 
 def _scaled(figures: "tuple[int, int]", characters: int) -> int:

@@ -51,6 +51,7 @@ class World:
         self.keyboard_open = True
         self.press_ctrl_c: Callable[[], None] = self._let_ctrl_c_in
         self.sample_zero: int | None = None
+        self._asleep_before = 0
         self.ended: str | None = None
         self._packed_frames: dict[str, int] = {}
         self._full_card: FullCard | None = None
@@ -103,7 +104,7 @@ class World:
             )
 
     def _start_script(self, sample_zero: int) -> None:
-        self.sample_zero = sample_zero
+        self.sample_zero, self._asleep_before = sample_zero, self.cpu.asleep_ns
         for kind, at, duration in self.config["faults"]:
             if at >= 0:
                 self.clock.call_at(sample_zero + at, self._injection(kind, duration))
@@ -203,6 +204,7 @@ class World:
             "period_ns": chip.period,
             "conversions": chip.index + 1,
             "asleep_ns": self.cpu.asleep_ns,
+            "asleep_before_ns": self._asleep_before,  # sample 0
             "dropped_callbacks": self.cpu.dropped_callbacks,
             "packed_frames": self._packed_frames,
             "registers": [bytes(each.registers).hex() for each in self.chips],
