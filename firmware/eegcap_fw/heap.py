@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from .ports.interface import Port
 
 _UNWEIGHED_PAGE_BYTES = const(8000)
-_SLACK_BYTES = const(2048)  # for holes, and for what callers leave out
+_SLACK_BYTES = const(5120)  # for holes, and for what callers leave out
+_LEAST_ROOM_BYTES = const(2048)
 
 
 class Heap:
@@ -75,7 +76,7 @@ class Heap:
         if self.weighs:
             self.await_frame()
             self.free_bytes = self._port.free_heap()
-        self.room = max(_SLACK_BYTES, self.free_bytes - _SLACK_BYTES)
+        self.room = max(_LEAST_ROOM_BYTES, self.free_bytes - _SLACK_BYTES)
         self.least = max(0, self.room - self.most_garbage)
 
 
