@@ -239,18 +239,30 @@ def SPI(number, *, phase, **options):
 
 
 class Part:
-    """The watchdog, the ADC and the edge counter."""
+    """The watchdog, the ADC, the edge counter, an empty NVS, and a flash that is not littlefs."""
 
     ATTN_11DB = INCREMENT = 0
-    start = ignore
+    start = readblocks = writeblocks = ignore
 
     def __init__(self, *arguments, **options):
         self.value, self.feed = count_edges, count_edges
         self.read_uv = lambda: 1_950_000
 
+    def get_blob(self, key, buffer):
+        raise OSError
+
+    def ioctl(self, operation, argument):
+        return 4096
+
 
 class BLE(Outside):
-    config = active = gatts_set_buffer = gap_advertise = ignore
+    config = gatts_set_buffer = gap_advertise = ignore
+
+    def active(self):
+        return True
+
+    def gap_disconnect(self, connection):
+        on_radio(2, EVENT_DATA)
 
     def gatts_register_services(self, services):
         return ((1, 2, 3, 4),)
@@ -264,10 +276,11 @@ class BLE(Outside):
 
 
 class Modules:
-    """`machine`, `esp32`, `bluetooth`, `select`, `time` and `micropython`, all in one."""
+    """`machine`, `esp32`, `flashbdev`, `bluetooth`, `select`, `time` and `micropython` in one."""
 
     Pin, SPI, BLE, UUID = Pin, SPI, BLE, str
-    ADC = WDT = PCNT = Part
+    ADC = WDT = PCNT = NVS = Part
+    bdev = Part()
     poll, sleep_ms = Outside, Outside().sleep_ms
     POLLIN = HEAP_DATA = 0
     freq = alloc_emergency_exception_buf = kbd_intr = ignore
@@ -275,7 +288,7 @@ class Modules:
     ticks_us, ticks_ms = ticks_us, ticks_ms
 
     def idf_heap_info(kind):
-        return [(0, 240_000)]
+        return [(0, 240_000, 0)]  # with no block that this heap could grow into
 
     def time():
         return 0
@@ -300,7 +313,7 @@ def boot(flash, frames, counter, outgoing, incoming):
         with open(path, "r+b") as file:
             mmap(address, file.seek(0, 2), read_write, shared_at_address, file.fileno(), 0)
     send, receive = open(outgoing, "wb").write, open(incoming, "rb").readinto
-    for name in ("machine", "esp32", "bluetooth", "select", "time", "micropython"):
+    for name in ("machine", "esp32", "flashbdev", "bluetooth", "select", "time", "micropython"):
         sys.modules[name] = Modules
     os.chdir(flash)
     vfs.umount("/")
