@@ -70,9 +70,12 @@ def _keep_loaded(heap: "Heap") -> None:
 def _forget_constructors(*parts: object) -> None:
     """Each part is made once, so that code needn't stay. `make_cap` reloads it for another cap."""
     for part in parts:
-        for kind in (type(part),) + type(part).__bases__:
-            if part and kind is not object and "__init__" in kind.__dict__:
-                del kind.__init__
+        kinds = [type(part)] if part else []
+        for kind in kinds:
+            if kind is not object:
+                kinds += kind.__bases__
+                if "__init__" in kind.__dict__:
+                    del kind.__init__
 
 
 def _open_port(board: "Any") -> "Port":
@@ -93,16 +96,20 @@ def _open_port(board: "Any") -> "Port":
     raise ValueError("no port %r: set the board's PORT to esp32, rp2 or nordic" % board.PORT)
 
 
-def _kernels(polled: bool) -> "Any":
+def _kernels(port: "Port") -> "Any":
     """The ring, the packer and the two CRCs. A port that polls DRDY has no viper."""
     from . import sd_card  # noqa: F401
 
-    if polled:
-        from .capture import ring_bytecode
+    if port.polled:
+        make_ring: Any
+        if hasattr(port, "open_dma"):
+            from .capture.ring_dma import DmaRing as make_ring
+        else:
+            from .capture.ring_bytecode import Ring as make_ring
         from .log import crc_bytecode, stored_packer
         from .sd_card.crc_bytecode import copy_sector
 
-        return ring_bytecode.Ring, stored_packer.Packer, crc_bytecode.update_crc, copy_sector
+        return make_ring, stored_packer.Packer, crc_bytecode.update_crc, copy_sector
     from .capture import ring_viper
     from .log import crc_viper, viper_packer
     from .sd_card import crc_viper as sector_crc
@@ -111,7 +118,7 @@ def _kernels(polled: bool) -> "Any":
 
 
 def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
-    make_ring, make_packer, update_crc, copy_sector = _kernels(port.polled)
+    make_ring, make_packer, update_crc, copy_sector = _kernels(port)
     from .cap import Cap
     from .capture import sample_clock  # noqa: F401 (a page makes one, which outlasts it)
     from .capture.chips import Chips

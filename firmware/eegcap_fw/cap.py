@@ -67,9 +67,11 @@ class Cap:
     def _mend(self, error: "Exception | None") -> None:
         recorder, self._send = self._recorder, None
         if recorder.id:
-            recorder.writer.rescue()
-            if recorder.converting:
+            if not error:  # it ends here, or a slow mend could overrun the log's buffer
+                recorder.ring.lock()
+            elif recorder.converting:
                 recorder.ring.unlock()
+            recorder.writer.rescue()
         self._operator.heap.collect()
         self._load("control.running").survive(self._operator, error)
 

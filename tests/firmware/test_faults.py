@@ -196,8 +196,9 @@ async def test_listing_many_files_costs_the_recording_nothing(tmp_path):
 
 @pytest.mark.parametrize(("board", "rate"), [("esp32s3", 1000), ("feather_nrf52840", 250)])
 def test_small_errors_of_many_restarts_do_not_add_up(board, rate, tmp_path):
-    source = eeg(18, rate)
-    faults = [f"chip-reset@{4 + 1.1 * number:.1f}" for number in range(12)]
+    apart = 1.1 if board == "esp32s3" else 1.7  # the Feather takes a second to load the driver
+    source = eeg(round(5 + 12 * apart), rate)
+    faults = [f"chip-reset@{4 + apart * number:.1f}" for number in range(12)]
     setup = {"board": board, "rate": rate, "faults": faults, "clock_error": -0.002}
     _, recording = record(tmp_path, input=source, **setup)
     assert len(recording.gaps) == 12

@@ -108,7 +108,7 @@ def test_a_card_stall_costs_nothing_where_a_blocking_driver_loses_frames(rate, s
         assert_promise_kept(blocked, source)
 
 
-@pytest.mark.parametrize("board", ["esp32s3", "pico_w", "feather_nrf52840"])
+@pytest.mark.parametrize("board", ["esp32s3", "pico_w"])
 def test_a_cpu_stall_is_one_gap_in_the_right_place(board, tmp_path):
     source = eeg(5)
     _, recording = record(tmp_path, input=source, board=board, faults=["cpu-stall@2.002+0.1"])

@@ -139,7 +139,8 @@ def test_what_goes_on_circuitpy_boots_and_records(served, circuitpy):
 def test_circuitpython_gets_its_settings_and_keeps_the_users(circuitpy, before):
     (path := circuitpy / "settings.toml").write_bytes(before.encode())
     deploy(FEATHER)
-    ours = {"CIRCUITPY_BLE_WORKFLOW": False, "CIRCUITPY_PYSTACK_SIZE": 4096}
+    ours = {"CIRCUITPY_BLE_WORKFLOW": False, "CIRCUITPY_PYSTACK_SIZE": 3072}
+    ours["CIRCUITPY_HEAP_START_SIZE"] = 131_072
     assert tomllib.loads(path.read_text()) == tomllib.loads(before[1:]) | ours
 
 
@@ -166,9 +167,9 @@ def test_a_file_that_arrives_damaged_is_caught_before_main_is_written(circuitpy,
     monkeypatch.setattr(
         flash.DriveFlash,
         "write",
-        lambda self, path, content: write(self, path, content + b" " * path.endswith("chip.py")),
+        lambda self, path, content: write(self, path, content + b" " * path.endswith("chip.mpy")),
     )
-    with pytest.raises(EegcapError, match="chip.py did not arrive intact"):
+    with pytest.raises(EegcapError, match="chip.mpy did not arrive intact"):
         deploy(FEATHER)
     assert not (circuitpy / "main.py").exists()
 

@@ -30,7 +30,7 @@ _MASK = const(7)  # of a slot's number
 _STEPS = const(9)  # a word a slot
 _TICKS = const(_STEPS + SLOTS)
 
-_RDATA = const(0x12)  # it latches a frame, so a late read can't tear
+RDATA = const(0x12)  # it latches a frame, so a late read can't tear
 _BY_HANDLER = const(2)
 _MOST_UNREAD = const(2)  # edges, while a handler is on its way
 
@@ -52,7 +52,7 @@ class FrameRing:
         self.steps = memoryview(state)[_STEPS:_TICKS]
         self.ticks = memoryview(state)[_TICKS:]
         command = bytearray(4 + 3 * chip_channels)
-        command[0] = _RDATA
+        command[0] = RDATA
         # One tuple, because each attribute costs the handler a look-up.
         self.parts: Any = (
             state,

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
 _BURST_US = const(148_000)
-_POLLED_BURST_US = const(48_000)  # there, work in bytecode adds to the delay
+_POLLED_BURST_US = const(80_000)  # there, work in bytecode adds to the delay
 _BURST_FRAMES = const(72)
 _MOST_SLICE_FRAMES = const(80)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
@@ -44,7 +44,7 @@ def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> N
     recorder.clock = SampleClock(rate)
     recorder.first_sector, recorder.rate, recorder.lost_frames = sector, rate, 0
     recorder.serial = recorder.serial % 255 + 1
-    recorder.period_us = 1_000_000 // rate
+    recorder.period_us = port.period_us = 1_000_000 // rate
     recorder.slice = _MOST_SLICE_FRAMES
     if port.board.CAPTURE != "hard":  # no other handler runs in a slice: keep it under a period
         recorder.slice = max(1, min(_MOST_SLICE_FRAMES, 80_000 // (rate * len(gains))))

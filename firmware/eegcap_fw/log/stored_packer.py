@@ -1,15 +1,17 @@
 """Copies frames as they are, for ports without viper."""
 
-import sys
+import io
+from struct import pack_into
+
+from micropython import const
 
 from ..log_format import MAX_RECORD_FRAMES, TAG_STORED
 
-if sys.implementation.name == "cpython":
-    # Blinka: CPython's struct takes no memoryview, and allocation does no harm there.
-    def pack_into(layout: str, target: bytearray, position: int, source: memoryview) -> None:
-        target[position : position + len(source)] = source
-else:
-    from struct import pack_into  # type: ignore[assignment]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PIECE_BYTES = const(96)  # the last may reach into the block's slack
 
 
 class Packer:
@@ -25,17 +27,13 @@ class Packer:
         block: bytearray,
     ) -> None:
         self.position = 0
-        self._block = block
-        self._chips = len(chip_offsets)
-        self._chip_bytes = size = 3 * chip_channels
-        # Slicing allocates, and a collection would cost a polling board frames. So the slices
-        # are made once, and `pack_into` does the copying.
-        self._layout = "%ds" % size
-        ring = memoryview(frames)
-        self._codes = [ring] * (len(frames) // stride * self._chips)
-        for index in range(len(self._codes)):
-            start = index // self._chips * stride + chip_offsets[index % self._chips]
-            self._codes[index] = ring[start : start + size]
+        self._frames, self._block = frames, block
+        self._chips, self._first = len(chip_offsets), chip_offsets[0]
+        self._step, self._chip_bytes = stride // self._chips, 3 * chip_channels
+        # Slicing allocates. A stream gathers the codes without it, a piece at a time.
+        stream: Any = io.BytesIO(_PIECE_BYTES)  # type: ignore[arg-type]
+        self._seek, self._write, self._read = stream.seek, stream.write, stream.readinto
+        self._piece = bytearray(_PIECE_BYTES)
 
     def begin(self, position: int) -> int:
         self.position = position
@@ -43,21 +41,24 @@ class Packer:
 
     def pack(self, slot: int, count: int, position: int, limit: int) -> int:
         """Write as many of `count` frames from `slot` on as fit before `limit`; say how many."""
-        block, codes, layout = self._block, self._codes, self._layout  # a fourth would allocate
-        chips, size = self._chips, self._chip_bytes
-        index = slot * chips
-        packed = 0
-        while packed < count:
-            frames = min(count - packed, MAX_RECORD_FRAMES, (limit - position - 1) // size // chips)
-            if frames <= 0:
-                break
-            block[position] = TAG_STORED + frames
-            position += 1
-            stop = index + frames * chips
-            while index < stop:
-                pack_into(layout, block, position, codes[index])
-                position += size
-                index += 1
-            packed += frames
+        size = self._chip_bytes
+        count = min(count, MAX_RECORD_FRAMES, (limit - position - 1) // size // self._chips)
+        if count <= 0:
+            return 0
+        self._block[position] = TAG_STORED + count
+        position += 1
+        frames, write = self._frames, self._write
+        step, stop = self._step, position + count * self._chips * size
+        at = self._first + slot * self._chips * step
+        while position < stop:
+            start, end = position, position + _PIECE_BYTES // size * size
+            end = end if end < stop else stop
+            self._seek(0)
+            while position < end:
+                position += write(frames, at, size)
+                at += step
+            self._seek(0)
+            self._read(self._piece)
+            pack_into("96s", self._block, start, self._piece)
         self.position = position
-        return packed
+        return count

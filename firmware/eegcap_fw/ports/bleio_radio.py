@@ -1,5 +1,7 @@
 """The GATT service on CircuitPython's `_bleio`."""
 
+import time
+
 import _bleio
 
 from .. import protocol
@@ -99,4 +101,8 @@ class BleioRadio:
         for buffer in (self._commands, self._credits, self._pings):
             buffer.deinit()
         self._stop_advertising()  # the port would try that too late, and raise
+        # Switched off while connected, the port keeps a pointer into a heap that is about to go.
+        self.disconnect()
+        while self._adapter.connected:  # at worst, until the link times out
+            time.sleep(0.01)
         self._adapter.enabled = False

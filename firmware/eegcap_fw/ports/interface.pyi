@@ -50,6 +50,7 @@ class Port(Protocol):
     pause_ms: Any  # exact, where `sleep_ms` may run over but spares power
 
     polled: bool
+    period_us: int  # of the frames. The recorder keeps it true, for a port that polls
     poll: Callable[[], None]  # where DRDY is polled, call this at least every 2 ms
 
     def capture(self, handler: "Callable[[object], None] | None") -> None:

@@ -18,6 +18,7 @@ from micropython import const
 
 from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
 from .bleio_radio import BleioRadio
+from .nordic_dma import FrameDma, busy_pin_channels, pull_up_second_miso
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from .interface import Inbox, Radio
 
 _TICKS_PERIOD = const(1 << 29)
+_LONGEST_NAP_MS = const(10)
+_NAP_SECONDS = tuple(milliseconds / 1000 for milliseconds in range(_LONGEST_NAP_MS + 1))
 
 
 def _output(name: "str | None", level: bool) -> "Callable[[int], None] | None":
@@ -77,6 +80,8 @@ class NordicPort:
     KEEPS_PAGES = True
     MOST_LOG_BYTES = 64 * 1024
     polled = True
+    period_us = 4000
+    just_after_edge = False  # from the end of `sleep_ms` to that of the next `fetch`
     interrupted = False  # here Ctrl-C is always a KeyboardInterrupt
 
     def __init__(self, board: "Any") -> None:
@@ -86,7 +91,7 @@ class NordicPort:
         self.collect: Any = gc.collect
         self.free_heap: Any = gc.mem_free
         self.poll: Any = self._poll
-        self.pause_ms: Any = self.sleep_ms
+        self.pause_ms: Any = self._pause_ms
         self.ticks_us: Any = _ticks_us
         self.ticks_ms: Any = supervisor.ticks_ms
         self.ticks_diff: Any = _ticks_diff
@@ -97,24 +102,48 @@ class NordicPort:
         self.chip_bus: Any = _Bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
         self.card_select: Any = _output(board.CARD_CS, True)
         self.card_bus: Any = board.CARD_BUS and _Bus(board.CARD_BUS, 400_000, 0)
+        pull_up_second_miso()
         self.set_led: Any = _output(board.LED, False) or bool  # which does nothing
-        counter = countio.Counter(
+        busy = busy_pin_channels()
+        self._counter = counter = countio.Counter(
             getattr(pins, board.CHIP_DRDY), edge=countio.Edge.FALL, pull=digitalio.Pull.UP
         )
+        self._drdy_channel = (busy_pin_channels() - busy).pop()
+        self._dma: FrameDma | None = None
         self.count_edges: Any = lambda: counter.count & 0xFFFF
         if board.BATTERY:
             self._battery = analogio.AnalogIn(getattr(pins, board.BATTERY))
         self._nvm: Any = microcontroller.nvm
         self._handler: Any = None
+        self._handled = 0  # the counter, at the handler's last call
+        self._patience = 1  # edges that may come before the next
         self._radio: Any = None
         self._watchdog: WatchDogTimer | None = None
 
     def capture(self, handler: "Any") -> None:
-        self._handler = handler
+        self._handler, self._patience = handler, 1
+        if self._dma and not handler:
+            self._dma.stop()
+
+    def open_dma(self, command: bytearray, buffer: bytearray) -> "FrameDma | None":
+        bus, select = self.chip_bus, self.chip_selects[0]
+        try:
+            self._dma = FrameDma(bus, select, self._drdy_channel, command, buffer)
+        except OSError:
+            print("another SPI bus was made first, so commands may cost frames")
+        del FrameDma.__init__  # there is one ring, and the heap is small
+        return self._dma
 
     def _poll(self) -> None:
+        if self._counter.count - self._handled & 0xFFFF >= self._patience:
+            self.fetch()
+
+    def fetch(self) -> None:
+        """As `poll`, but even for frames that could wait in the DMA's buffer."""
         if self._handler:
-            self._handler(None)
+            count = self._counter.count
+            self._patience = self._handler(None)
+            self._handled, self.just_after_edge = count, False
 
     def sleep_us(self, microseconds: int) -> None:
         if microseconds < 2000:
@@ -123,14 +152,29 @@ class NordicPort:
             self.sleep_ms(microseconds // 1000 + 2)
 
     def sleep_ms(self, milliseconds: int) -> None:
-        started = supervisor.ticks_ms()
+        self._pause_ms(milliseconds)
+        if milliseconds > _LONGEST_NAP_MS and self._patience > 1 and self._handler:
+            # Frames from the DMA are timed by the newest, so end just after one.
+            count, left = self._counter.count, 4
+            while left and self._counter.count == count:
+                time.sleep(0.001)
+                left -= 1
+            self.just_after_edge = self._counter.count != count
+
+    def _pause_ms(self, milliseconds: int) -> None:
+        """`time.sleep` spins for its last millisecond, so each nap is as long as it may be."""
+        radio, ticks_ms = self._radio, supervisor.ticks_ms
+        started, left = ticks_ms(), milliseconds
         while True:
-            self._poll()
-            time.sleep(0.001)
-            self._poll()
-            if self._radio:
-                self._radio.listen()  # often, as this is where a ping gets its time
-            if _ticks_diff(supervisor.ticks_ms(), started) >= milliseconds:
+            longest = _LONGEST_NAP_MS  # `listen` gives a ping its time, so it can't wait longer
+            if self._patience <= 1 and self._handler:
+                self._poll()
+                longest = 1
+            time.sleep(_NAP_SECONDS[left if left < longest else longest])
+            if radio:
+                radio.listen()
+            left = milliseconds - (ticks_ms() - started & _TICKS_PERIOD - 1)
+            if left <= 0:
                 return
 
     def take_charge(self) -> None:
@@ -152,7 +196,9 @@ class NordicPort:
             self._watchdog.feed()
 
     def battery_millivolts(self) -> int:
-        return int((self._battery.value * 3300 >> 16) * self.board.BATTERY_DIVIDER)
+        # The ADC's reference is the supply, which sags with the cell.
+        supply = int(microcontroller.cpu.voltage * 1000)  # type: ignore[operator]
+        return int((self._battery.value * supply >> 16) * self.board.BATTERY_DIVIDER)
 
     def load(self, module: str) -> None:
         __import__(module)

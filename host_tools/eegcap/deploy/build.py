@@ -19,21 +19,18 @@ PACKAGES = {"lib/ads1299": boards.DRIVER_PACKAGE, "lib/eegcap_fw": boards.FIRMWA
 def build_firmware(board: str, architecture: str | None = None) -> dict[str, bytes]:
     """Each file's content by its path on the board. The architecture is one of mpy-cross's.
 
-    CircuitPython gets source, because its .mpy format is its own.
+    CircuitPython has too little heap to compile the source itself. For code with no `async` and no
+    machine code, its own mpy-cross writes the same bytes as MicroPython's, but for the first.
     """
     constants = boards.load_board(board)
     circuitpython = runs_circuitpython(constants)
     # In lib, where an import finds it even while `mpremote mount` has changed the folder.
     files = {"lib/cap_board.py": boards.board_source(board).encode()}
-    sources = board_sources(constants.PORT)
-    if circuitpython:
-        files |= {path: source.encode() for path, source in sources.items()}
-    else:
-        march = architecture or constants.MARCH
-        files |= {
-            path.removesuffix(".py") + ".mpy": _compile(source, _module_of(path), march)
-            for path, source in sources.items()
-        }
+    march = None if circuitpython else architecture or constants.MARCH
+    for path, source in board_sources(constants.PORT).items():
+        compiled = _compile(source, _module_of(path), march)
+        magic = b"C" if circuitpython else b"M"
+        files[path.removesuffix(".py") + ".mpy"] = magic + compiled[1:]
     if circuitpython:
         files["repl.py"] = boards.REPL_FILE.read_bytes()
     files[MAIN] = boards.MAIN_FILE.read_bytes()
@@ -66,17 +63,20 @@ def require_mpy_version(wanted: tuple[int, int]) -> None:
 
 
 @functools.cache
-def _compile(source: str, name: str, architecture: str) -> bytes:
+def _compile(source: str, name: str, architecture: str | None) -> bytes:
     with tempfile.TemporaryDirectory(prefix="eegcap-") as folder:
         text, output = Path(folder) / "module.py", Path(folder) / "module.mpy"
         text.write_text(source, encoding="utf-8")
         # Tracebacks show the name. The module's own is in the heap anyway, where a path is not.
-        result = _mpy_cross(f"-march={architecture}", "-s", name, "-o", str(output), str(text))
+        march = [f"-march={architecture}"] if architecture else []
+        result = _mpy_cross(*march, "-s", name, "-o", str(output), str(text))
         if result.returncode:
             cause = " ".join(
                 result.stdout.removeprefix("Traceback (most recent call last):").split()
             )
-            raise EegcapError(f"{name} does not compile for {architecture}: mend {cause}")
+            raise EegcapError(
+                f"{name} does not compile for {architecture or 'bytecode'}: mend {cause}"
+            )
         return output.read_bytes()
 
 

@@ -7,8 +7,10 @@ _PATH = "settings.toml"
 _NEEDED = {
     # Once any computer has paired, it would offer the drive, key included, to whoever pairs next.
     b"CIRCUITPY_BLE_WORKFLOW": b"false",
-    # A command that meets a busy card nests calls to about the default's 2,048 bytes.
-    b"CIRCUITPY_PYSTACK_SIZE": b"4096",
+    # A command that meets a busy card nests calls to nearly the default's 2,048 bytes.
+    b"CIRCUITPY_PYSTACK_SIZE": b"3072",
+    # In one piece. Left to grow, it is six, and the larger buffers fit badly between them.
+    b"CIRCUITPY_HEAP_START_SIZE": b"131072",
 }
 
 

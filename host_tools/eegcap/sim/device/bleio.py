@@ -5,241 +5,33 @@ nothing is polled meanwhile.
 """
 
 from . import lockstep
+from .bleio_gatt import (
+    UUID,
+    Attribute,
+    BluetoothError,
+    Characteristic,
+    ConnectionError,
+    PacketBuffer,
+    RoleError,
+    SecurityError,
+    Service,
+    attach,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 _TRANSMIT_QUEUE = 5
-_LONGEST_VALUE = 512
-_CALL_NS = 100_000  # an estimate, for a call into the SoftDevice
 _SPIN_NS = 500_000
 _INVALID_LENGTH = 0x0D
+# A bond goes into flash a word at a time, and the port waits for each.
+_KEY_WRITES = 21
+_SUBSCRIPTION_WRITES = 6
+_SUBSCRIPTION_DELAY_NS = 1_000_000_000
+_FLASH_WRITE_NS = 1_000_000  # an estimate: the SoftDevice fits each in between its radio events
 
 _stack: "Stack"
-
-
-class BluetoothError(Exception):
-    pass
-
-
-class RoleError(BluetoothError):
-    pass
-
-
-class SecurityError(BluetoothError):
-    pass
-
-
-class Attribute:
-    NO_ACCESS = 0x00
-    OPEN = 0x11
-    ENCRYPT_NO_MITM = 0x21
-    ENCRYPT_WITH_MITM = 0x31
-    LESC_ENCRYPT_WITH_MITM = 0x41
-
-
-class UUID:
-    def __init__(self, value: "int | str | bytes") -> None:
-        if isinstance(value, int):
-            if not 0 <= value <= 0xFFFF:
-                raise ValueError("UUID integer value must be 0-0xffff")
-            self._bytes = value.to_bytes(2, "little")
-        elif isinstance(value, str):
-            if [len(part) for part in value.split("-")] != [8, 4, 4, 4, 12]:
-                raise ValueError("UUID string not 'xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx'")
-            self._bytes = bytes(reversed(bytes.fromhex(value.replace("-", ""))))
-        elif len(value) == 16:
-            self._bytes = bytes(value)
-        else:
-            raise ValueError("Byte buffer must be 16 bytes.")
-        self.size = 8 * len(self._bytes)
-
-    @property
-    def uuid128(self) -> bytes:
-        if self.size != 128:
-            raise AttributeError("not a 128-bit UUID")
-        return self._bytes
-
-    def pack_into(self, buffer: bytearray, offset: int = 0) -> None:
-        if offset + len(self._bytes) > len(buffer):
-            raise ValueError("Buffer + offset too small")
-        buffer[offset : offset + len(self._bytes)] = self._bytes
-
-
-class Service:
-    def __init__(self, uuid: UUID, *, secondary: bool = False) -> None:
-        _stack.require_enabled()
-        self.uuid = uuid
-        self.characteristics: tuple[Characteristic, ...] = ()
-        _stack.services.append(self)
-
-
-class Characteristic:
-    BROADCAST = 0x01
-    INDICATE = 0x02
-    NOTIFY = 0x04
-    READ = 0x08
-    WRITE = 0x10
-    WRITE_NO_RESPONSE = 0x20
-
-    service: Service
-    uuid: UUID
-    properties: int
-    max_length: int
-    _fixed_length: bool
-    _value: bytes
-    _read_perm: int
-    _subscribed: bool
-    _buffers: "list[PacketBuffer]"
-    _handle: int
-    _flags: int
-
-    @classmethod
-    def add_to_service(
-        cls,
-        service: Service,
-        uuid: UUID,
-        *,
-        properties: int = 0,
-        read_perm: int = Attribute.OPEN,
-        write_perm: int = Attribute.OPEN,
-        max_length: int = 20,
-        fixed_length: bool = False,
-        initial_value: bytes = b"",
-    ) -> "Characteristic":
-        if not 0 <= max_length <= (510 if fixed_length else _LONGEST_VALUE):
-            raise ValueError("max_length must be 0-512 when fixed_length is False")
-        self = cls()
-        self.service = service
-        self.uuid = uuid
-        self.properties = properties
-        self.max_length = max_length
-        self._fixed_length = fixed_length
-        self._value = bytes(initial_value)
-        self._read_perm = read_perm  # also guards subscribing
-        self._subscribed = False
-        self._buffers = []
-        self._handle = len(_stack.characteristics) + 1
-        self._flags = _flags(properties, read_perm, write_perm)
-        _stack.characteristics[self._handle] = self
-        service.characteristics += (self,)
-        return self
-
-    @property
-    def value(self) -> bytearray:
-        return bytearray(self._value)
-
-    @value.setter
-    def value(self, value: bytes) -> None:
-        if self._fixed_length and len(value) != self.max_length:
-            raise ValueError("Value length != required fixed length")
-        if len(value) > self.max_length:
-            raise ValueError("Value length > max_length")
-        self._value = bytes(value)
-        _stack.cpu.hold(_CALL_NS)
-        if self._subscribed and _stack.disconnecting:
-            raise BluetoothError("Invalid state")
-        while self._subscribed and not _stack.notify(self._handle, self._value):
-            _stack.spin()
-            if not _stack.radio.connected:
-                raise ConnectionError("Not connected")
-
-
-def _flags(properties: int, read_perm: int, write_perm: int) -> int:
-    flags = lockstep.NOTIFY if properties & Characteristic.NOTIFY else 0
-    if read_perm != Attribute.NO_ACCESS and properties & Characteristic.READ:
-        flags |= lockstep.READ
-    if write_perm != Attribute.NO_ACCESS and properties & Characteristic.WRITE:
-        flags |= lockstep.WRITE
-    if write_perm != Attribute.NO_ACCESS and properties & Characteristic.WRITE_NO_RESPONSE:
-        flags |= lockstep.WRITE_NO_RESPONSE
-    flags |= lockstep.READ_ENCRYPTED if read_perm > Attribute.OPEN else 0
-    flags |= lockstep.READ_AUTHENTICATED if read_perm > Attribute.ENCRYPT_NO_MITM else 0
-    flags |= lockstep.WRITE_ENCRYPTED if write_perm > Attribute.OPEN else 0
-    flags |= lockstep.WRITE_AUTHENTICATED if write_perm > Attribute.ENCRYPT_NO_MITM else 0
-    return flags
-
-
-class ConnectionError(OSError):
-    """A built-in of CircuitPython's that MicroPython lacks."""
-
-
-class PacketBuffer:
-    """One packet in flight and one pending, into which further writes are merged."""
-
-    def __init__(
-        self,
-        characteristic: Characteristic,
-        *,
-        buffer_size: int,
-        max_packet_size: "int | None" = None,
-    ) -> None:
-        if buffer_size < 1:
-            raise ValueError("buffer_size must be >= 1")
-        self._characteristic = characteristic
-        self._largest = min(max_packet_size or characteristic.max_length, _LONGEST_VALUE - 3)
-        self._capacity = buffer_size * (2 + self._largest)
-        self._incoming: list[bytes] = []
-        self._pending = b""
-        # The port doesn't clear this at disconnection, so neither do we.
-        self._in_flight = False
-        self._connected = False
-        self.incoming_packet_length = characteristic.max_length
-        characteristic._buffers.append(self)
-
-    @property
-    def outgoing_packet_length(self) -> int:
-        if not self._connected:
-            raise ValueError("No connection: length cannot be determined")
-        return min(_stack.radio.mtu - 3, self._largest, self._characteristic.max_length)
-
-    def readinto(self, buffer: bytearray) -> int:
-        if not self._incoming:
-            return 0
-        packet = self._incoming.pop(0)
-        if len(packet) > len(buffer):
-            raise ValueError("Buffer too short by %d bytes" % (len(packet) - len(buffer)))
-        buffer[: len(packet)] = packet
-        return len(packet)
-
-    def write(self, data: bytes, *, header: "bytes | None" = None) -> int:
-        if not self._characteristic.properties & Characteristic.NOTIFY:
-            raise BluetoothError("Writes not supported on Characteristic")
-        _stack.cpu.hold(_CALL_NS)
-        if not self._connected:
-            return 0  # the binding turns the port's -1 into this
-        header = header or b""
-        if len(header) + len(data) > self.outgoing_packet_length:
-            raise ValueError("Total data to write is larger than outgoing_packet_length")
-        if len(self._pending) + len(data) > self.outgoing_packet_length:
-            while self._pending and self._connected:
-                _stack.spin()
-            if not self._connected:
-                return 0
-        added = bytes(data) if self._pending else bytes(header) + bytes(data)
-        self._pending += added
-        if not self._in_flight:
-            self._transmitted()
-        return len(added)
-
-    def deinit(self) -> None:
-        self._characteristic._buffers.remove(self)
-
-    def _transmitted(self) -> None:
-        self._in_flight = False
-        if self._pending and self._connected:
-            self._in_flight = _stack.notify(self._characteristic._handle, self._pending)
-            if self._in_flight:
-                self._pending = b""
-
-    def _written(self, packet: bytes) -> None:
-        self._connected = True
-        if len(packet) + 2 <= self._capacity:
-            self._incoming.append(packet)
-        while sum(len(each) + 2 for each in self._incoming) > self._capacity:
-            self._incoming.pop(0)
-            _stack.radio.counts["cut_writes"] += 1
 
 
 class Connection:
@@ -292,6 +84,8 @@ class Adapter:
     def enabled(self, enabled: bool) -> None:
         self._enabled = enabled
         if not enabled:
+            if self.connections:  # the port would keep them, and fault once their heap has gone
+                _stack.radio.world.crash("Bluetooth was switched off while connected")
             was_advertising = self.advertising
             _stack.radio.switch_off()
             _stack.services.clear()
@@ -323,21 +117,14 @@ class Adapter:
             raise BluetoothError("Already advertising.")
         if max(len(data), len(scan_response or b"")) > 31:
             raise BluetoothError("Data too large for advertisement packet")
-        services = [
-            (
-                service.uuid._bytes.hex(),
-                [(c.uuid._bytes.hex(), c._flags, c._handle) for c in service.characteristics],
-            )
-            for service in _stack.services
-        ]
-        table = {"services": services, "mtu": 512, "pairing": True, "connectable": connectable}
-        _stack.radio.advertise(int(interval * 1e9), bytes(data), bytes(scan_response or b""), table)
+        with _stack.heap:
+            _stack.advertise(int(interval * 1e9), data, scan_response or b"", connectable)
 
     def stop_advertising(self) -> None:
         _stack.radio.advertisement = None
 
     def erase_bonding(self) -> None:
-        """The model keeps no bonds."""
+        _stack.bond = b""
 
 
 class Stack:
@@ -348,12 +135,19 @@ class Stack:
     def __init__(self, radio: "Any") -> None:
         global _stack
         _stack = self
+        attach(self)
         self.radio = radio
         self.cpu = radio.world.cpu
+        radio.counts["flash_writes"] = 0
         self.adapter = Adapter()
+        self.bond = b""  # the model forgets it at power-off, and so stores it more often
         self.disconnecting = False  # asked for, and not yet done
         self.services: list[Service] = []
         self.characteristics: dict[int, Characteristic] = {}
+
+    @property
+    def heap(self) -> "Any":
+        return self.cpu.heap
 
     def modules(self) -> "dict[str, Any]":
         class _bleio:
@@ -375,10 +169,29 @@ class Stack:
         self.cpu.hold(_SPIN_NS)
         self.radio.counts["blocked_ns"] += _SPIN_NS
 
+    def advertise(self, interval_ns: int, data: bytes, response: bytes, connectable: bool) -> None:
+        services = [
+            (
+                service.uuid._bytes.hex(),
+                [(c.uuid._bytes.hex(), c._flags, c._handle) for c in service.characteristics],
+            )
+            for service in self.services
+        ]
+        table = {"services": services, "mtu": 512, "pairing": True, "connectable": connectable}
+        self.radio.advertise(interval_ns, bytes(data), bytes(response), table)
+
+    def _store_bond(self, writes: int, delay: int) -> None:
+        def write() -> None:
+            self.radio.counts["flash_writes"] += writes
+            self.cpu.stall(writes * _FLASH_WRITE_NS)
+
+        self.cpu.clock.call_at(self.cpu.clock.now + delay, write)
+
     def notify(self, handle: int, value: bytes) -> bool:
         if len(self.radio.outgoing) >= _TRANSMIT_QUEUE:
             return False
-        self.radio.outgoing.append(self.radio.notify(handle, value))
+        with self.heap:
+            self.radio.outgoing.append(self.radio.notify(handle, value))
         return True
 
     def transmitted(self) -> None:
@@ -389,6 +202,8 @@ class Stack:
     def receive(self, kind: int, number: int, payload: bytes) -> None:
         if kind == lockstep.CONNECTED:
             self.adapter.connections = (Connection(),)
+            if self.bond:
+                self.radio.show_bond(self.bond)
         elif kind == lockstep.DISCONNECTED:
             self.adapter.connections[0].connected = False
             self.adapter.connections = ()
@@ -397,6 +212,10 @@ class Stack:
                 self._subscribe(characteristic, False)
         elif kind == lockstep.ENCRYPTED:
             self.adapter.connections[0].paired = True
+            if not number:  # a pairing, not a bond
+                self.bond = self.cpu.clock.now.to_bytes(16, "little")
+                self.radio.show_bond(self.bond)
+                self._store_bond(_KEY_WRITES, 0)
             for characteristic in self.characteristics.values():  # without a bond to restore
                 self._subscribe(characteristic, False)
         elif kind == lockstep.SUBSCRIPTION:
@@ -404,6 +223,8 @@ class Stack:
             paired = needs == Attribute.ENCRYPT_NO_MITM and self.adapter.connections[0].paired
             if needs == Attribute.OPEN or paired:
                 self._subscribe(self.characteristics[number], bool(payload[0] & 1))
+            if self.adapter.connections[0].paired:
+                self._store_bond(_SUBSCRIPTION_WRITES, _SUBSCRIPTION_DELAY_NS)
         elif kind == lockstep.READ_REQUEST:
             self.radio.outgoing.append((lockstep.RESPONSE, 0, self.characteristics[number]._value))
         elif kind != lockstep.MTU:

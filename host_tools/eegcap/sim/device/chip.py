@@ -60,6 +60,7 @@ class Chip(Converter):
         self._frame_request = b"\x12" + bytes(3 + 3 * channels)
         self._selected = False
         self._deselected_at = self._byte_ended_at = self._reset_fell_at = -NEVER
+        self._frame_ended_at = -NEVER
         self._command: list[int] = []  # the bytes so far of a register command
         self._pending: str | None = None  # an opcode that is still being decoded
         self._output = b""
@@ -98,11 +99,11 @@ class Chip(Converter):
         if (
             right_mode
             and now >= self._plain_from
-            and self._deselected_at > self._byte_ended_at
+            and (self._deselected_at > self._byte_ended_at or self._ended_a_frame(now))
             and self._frame_request == sent
             and received is not None
         ):  # a whole frame by RDATA, as the bytewise path below would give it
-            self._byte_ended_at = self._clocked_until
+            self._byte_ended_at = self._frame_ended_at = self._clocked_until
             received[0] = 0
             received[1:] = self.frame()
         else:
@@ -110,6 +111,10 @@ class Chip(Converter):
         if self.miso_stuck is not None and received is not None:
             received[:] = (b"\xff" if self.miso_stuck else b"\0") * len(received)
         return True
+
+    def _ended_a_frame(self, now: int) -> bool:
+        """With CS still low, the last bytes were a whole frame, and it is ready for more."""
+        return self._frame_ended_at == self._byte_ended_at <= now - self._decode_ns
 
     def glitch_reset(self) -> None:
         """The chip resets itself, as after a dip in its supply or a discharge."""

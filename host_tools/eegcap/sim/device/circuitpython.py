@@ -6,6 +6,9 @@ import vfs
 
 from .feather_pins import FEATHER_PINS
 from .namespace import Namespace
+from .nordic_registers import Registers
+from .nordic_sleep import split_sleep
+from .rtc import moment_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,13 +17,17 @@ if TYPE_CHECKING:
     from .world import World
 
 _SPI_RATES = (8_000_000, 4_000_000, 2_000_000, 1_000_000, 500_000, 250_000, 125_000)
-_TICK_NS = 1_000_000_000 // 1024
+_EIO = 5
+_REGULATED_VOLTS = 3.3
+_DROPOUT_VOLTS = 0.05  # an estimate, for the Feather's regulator at 30 mA
+_ADC_NS = 100_000
 _FIRST_TICKS_MS = 0x1FFF0000  # so that ticks_ms wraps 65 s after power-on
 _NVM_FILE = "/.nvm"
 _NVM_BYTES = 8192
 _FLASH_PAGE_NS = 130_000_000  # to erase and write
 
 _world: "World"
+_registers: Registers
 
 
 class _Pin:
@@ -57,10 +64,34 @@ class DigitalInOut:
 
 
 class SPI:
+    """DMA can't read flash, where a frozen build keeps its `bytes` literals.
+
+    Nothing here tells a literal from other `bytes`, so all are refused.
+    """
+
+    made = 0
+
     def __init__(self, clock: _Pin, MOSI: _Pin, MISO: _Pin) -> None:
         _world.firmware_started()
+        self._is_spim3 = not SPI.made  # whose `write` copies to RAM first
+        SPI.made += 1
         self._bus = _world.wiring.bus(clock.claim(), MOSI.claim(), MISO.claim())
         self._locked = False
+        if self._is_spim3:
+            _registers.exchange = self._exchange
+        elif SPI.made == 2:
+            _registers.second_bus = self._bus
+
+    def _exchange(self, sent: bytes) -> "tuple[bytearray, int]":
+        answer = bytearray(len(sent))
+        return answer, self._bus.exchange(sent, answer)
+
+    def _transfer(self, sent: "Any", received: "Any") -> None:
+        bus = self._require_lock()
+        if self._is_spim3:
+            with _world.heap:
+                _registers.note_transfer(sent, received, len(sent) * 8_000_000_000 // bus.baudrate)
+        bus.transfer(sent, received)
 
     def try_lock(self) -> bool:
         was_free, self._locked = not self._locked, True
@@ -73,26 +104,33 @@ class SPI:
 
     def configure(self, *, baudrate: int = 100_000, polarity: int = 0, phase: int = 0) -> None:
         bus = self._require_lock()
-        bus.baudrate = max([rate for rate in _SPI_RATES if rate <= baudrate] or _SPI_RATES[-1:])
+        with _world.heap:
+            bus.baudrate = max([rate for rate in _SPI_RATES if rate <= baudrate] or _SPI_RATES[-1:])
         bus.polarity, bus.phase = polarity, phase
 
     def write(self, sent: "Any") -> None:
-        self._require_lock().transfer(sent, None)
+        if isinstance(sent, bytes) and not self._is_spim3:
+            raise OSError(_EIO)
+        self._transfer(sent, None)
 
     def readinto(self, received: "Any", *, write_value: int = 0) -> None:
         with _world.heap:
-            self._require_lock().transfer(bytes((write_value,)) * len(received), received)
+            sent = bytes((write_value,)) * len(received)
+        self._transfer(sent, received)
 
     def write_readinto(self, sent: "Any", received: "Any") -> None:
         if len(sent) != len(received):
             raise ValueError("buffer slices must be of equal length")
-        self._require_lock().transfer(sent, received)
+        if isinstance(sent, bytes):
+            raise OSError(_EIO)
+        self._transfer(sent, received)
 
 
 class Counter:
     def __init__(self, pin: _Pin, *, edge: str = "fall", pull: "str | None" = None) -> None:
         self._counts = pin.claim() == _world.board.CHIP_DRDY and edge == "fall"
         self._from = _world.wiring.edges
+        _registers.watch_pin(self._counts)
 
     @property
     def count(self) -> int:
@@ -101,14 +139,65 @@ class Counter:
         return count
 
 
+class AddressRange:
+    """One register."""
+
+    def __init__(self, *, start: int, length: int) -> None:
+        if length != 4 or start & 3:
+            raise ValueError("a register must be used as a whole word")
+        self._address = start
+
+    def __getitem__(self, index: slice) -> bytearray:
+        return bytearray(_registers.read(self._address).to_bytes(4, "little")[index])
+
+    def __setitem__(self, index: slice, value: bytes) -> None:
+        with _world.heap:
+            if len(value) != 4 or len(value[index]) != 4:
+                raise ValueError("Slice and value different lengths.")
+            _registers.write(self._address, int.from_bytes(value, "little"))
+        _world.cpu.spend(_world.cpu.call_ns)
+
+
+def _supply_volts() -> float:
+    return min(_REGULATED_VOLTS, _world.battery_volts - _DROPOUT_VOLTS)
+
+
 class AnalogIn:
+    """Its reference is the supply, which sags with the cell."""
+
+    reference_voltage = _REGULATED_VOLTS  # whatever it really is
+
     def __init__(self, pin: _Pin) -> None:
         self._name = pin.claim()
 
     @property
     def value(self) -> int:
-        _world.cpu.spend(100_000)
-        return min(65535, int(_world.wiring.volts(self._name) / 3.3 * 65536))
+        _world.cpu.spend(_ADC_NS)
+        with _world.heap:
+            return min(65535, int(_world.wiring.volts(self._name) / _supply_volts() * 65536))
+
+
+class _Float:
+    """CircuitPython keeps a float in its pointer, so scaling one allocates nothing."""
+
+    def __init__(self, value: float) -> None:
+        self._value = value
+
+    def __float__(self) -> float:
+        return self._value
+
+    def __mul__(self, factor: float) -> float:
+        with _world.heap:
+            return self._value * factor
+
+
+class _Processor:
+    @property
+    def voltage(self) -> _Float:
+        """The supply, against the ADC's internal reference."""
+        _world.cpu.spend(_ADC_NS)
+        with _world.heap:
+            return _Float(_supply_volts())
 
 
 class WatchDogTimeout(Exception):
@@ -174,9 +263,28 @@ def _ticks_ms() -> int:
 
 
 def _sleep(seconds: float) -> None:
-    """To a whole number of milliseconds, then of ticks."""
-    ticks = int(seconds * 1000 + 0.5) * 1024 // 1000
-    _world.cpu.sleep(ticks * _TICK_NS)
+    cpu = _world.cpu
+    with _world.heap:
+        asleep, awake = split_sleep(int(seconds * 1000 + 0.5), cpu.ns(1000) / 1000)
+    if asleep:
+        cpu.sleep(asleep)
+    cpu.spend(awake + cpu.call_ns)
+
+
+class _Rtc:
+    @property
+    def datetime(self) -> "tuple[int, ...]":
+        return moment_of(_world.rtc.seconds()) + (-1,)
+
+    @datetime.setter
+    def datetime(self, moment: "tuple[int, ...]") -> None:
+        _world.rtc.set(moment[:6])
+
+
+def _struct_time(fields: "tuple[int, ...]") -> "tuple[int, ...]":
+    if len(fields) != 9:
+        raise ValueError("value length must be 9")
+    return tuple(fields)
 
 
 def _new_hash(name: str, data: bytes = b"") -> "Any":
@@ -186,8 +294,15 @@ def _new_hash(name: str, data: bytes = b"") -> "Any":
 
 
 def modules(world: "World") -> "dict[str, Any]":
-    global _world
-    _world = world
+    global _world, _registers
+    _world, _registers = world, Registers(world.clock, world.crash)
+    count_edge = world.chips[0].on_drdy
+
+    def drdy_fell() -> None:
+        count_edge()
+        _registers.drdy_fell()
+
+    world.chips[0].on_drdy = drdy_fell
     runtime = Namespace(autoreload=True, ble_workflow=True)
     return {
         "analogio": Namespace(AnalogIn=AnalogIn),
@@ -196,15 +311,18 @@ def modules(world: "World") -> "dict[str, Any]":
         "countio": Namespace(Counter=Counter, Edge=Namespace(FALL="fall", RISE="rise")),
         "digitalio": Namespace(DigitalInOut=DigitalInOut, Pull=Namespace(UP="up")),
         "hashlib": Namespace(new=_new_hash),
+        "memorymap": Namespace(AddressRange=AddressRange),
         "microcontroller": Namespace(
             delay_us=lambda microseconds: world.cpu.spend(1000 * microseconds + world.cpu.call_ns),
+            cpu=_Processor(),
             nvm=_Nvm(),
             watchdog=_WatchDogTimer(),
             reset=lambda: world.end("reset"),
         ),
+        "rtc": Namespace(RTC=_Rtc),
         "storage": Namespace(VfsFat=vfs.VfsFat),
         "supervisor": Namespace(ticks_ms=_ticks_ms, runtime=runtime),
-        "time": Namespace(sleep=_sleep, time=world.rtc.seconds),
+        "time": Namespace(sleep=_sleep, struct_time=_struct_time, time=world.rtc.seconds),
         "watchdog": Namespace(
             WatchDogMode=Namespace(RAISE="raise"), WatchDogTimeout=WatchDogTimeout
         ),

@@ -84,7 +84,7 @@ def _identify(world: "World") -> None:
     release = "%d.%d.%d" % sys.implementation.version[:3]
     if board.PORT == "nordic":
         release = _CIRCUITPYTHON_RELEASE
-        modules["microcontroller"].cpu = Namespace(uid=bytearray(unique_id))
+        modules["microcontroller"].cpu.uid = bytearray(unique_id)
     else:
         modules["machine"] = Extended(modules["machine"], unique_id=lambda: unique_id)
     machine = "virtual %s with %s" % (board.TITLE, board.MCU)

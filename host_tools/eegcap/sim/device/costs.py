@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 
     from .cpu import Cpu
 
-_PACK_SAMPLE = {"viper": 330, "bytecode": 300}
-_CRC32_BYTE = {"viper": 28, "bytecode": 1400}
-_CRC16_BYTE = {"viper": 22, "bytecode": 800}
+_PACK_SAMPLE = {"viper": 330, "bytecode": 500}
+_CRC32_BYTE = {"viper": 28, "bytecode": 500}
+_CRC16_BYTE = {"viper": 22, "bytecode": 430}
 
 # The bytecode around the kernels, where scheduled callbacks do run.
 _AROUND_PACKING = 24_000
@@ -84,14 +84,17 @@ def _charge_checks(cpu: "Cpu", blocks: "Any", sectors: "Any", kind: str) -> None
         _run_bytecode(cpu, _AROUND_CRC32, poll)
         if kind == "viper":
             cpu.spend(cpu.ns(_CRC32_BYTE[kind] * (stop - start)))
-        paced[0], paced[1] = poll, 32 * _CRC32_BYTE[kind]
+        paced[0], paced[1] = (
+            poll,
+            _CRC32_BYTE[kind] * (stop - start) // (stop - start + 127 >> 7 or 1),
+        )
         update_crc(data, start, stop, halves, spend_and_poll)
 
     def charged_copy_sector(source: "Any", at: int, target: "Any", to: int, poll: "Any") -> int:
         _run_bytecode(cpu, _AROUND_CRC16, poll)
         if kind == "viper":
             cpu.spend(cpu.ns(512 * _CRC16_BYTE[kind]))
-        paced[0], paced[1] = poll, 64 * _CRC16_BYTE[kind]
+        paced[0], paced[1] = poll, 128 * _CRC16_BYTE[kind]
         return copy_sector(source, at, target, to, poll and spend_and_poll)
 
     blocks.update_crc, sectors.copy_sector = charged_update_crc, charged_copy_sector

@@ -4,6 +4,7 @@ All of this is C there, so no scheduled callback runs until it is over.
 """
 
 import builtins
+import io
 import sys
 
 import vfs
@@ -125,8 +126,12 @@ class Flash:
             if "r" not in mode:
                 self._world.cpu.stall(_ERASE_NS)
             elif _importing and path.endswith((".py", ".mpy")):
-                self._load(path.lstrip("/"), file.read())
+                content = file.read()
+                self._load(path.lstrip("/"), content)
                 file.seek(0)
+                if path.endswith(".mpy") and self._world.board.PORT == "nordic":
+                    file.close()  # CircuitPython takes only its own first byte
+                    file = io.BytesIO((b"M" if content[:1] == b"C" else b"?") + content[1:])
                 _importing[-1].append(path)
             else:
                 self._read(self._files.stat(path)[6] // len(self._buffer) + 1)
@@ -175,6 +180,7 @@ class _Importer:
 
     def __init__(self, world: "World") -> None:
         self._heap = world.heap
+        self._collects = world.board.PORT == "nordic"  # after each module
         self._import = builtins.__import__
 
     def run(
@@ -188,6 +194,8 @@ class _Importer:
                 for path in _importing.pop():
                     if module := sys.modules.get(_module_name(path)):
                         self._heap.unplaced.watch_classes(module)
+                        if self._collects:
+                            self._heap.collect()
 
 
 def mount(world: "World") -> "dict[str, Any]":

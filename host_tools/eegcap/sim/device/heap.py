@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
     from .world import World
 
-# Bytes for Python's heap. The Pico W's is measured, and the others are estimates.
-_HEAP_BYTES = {"RP2040": 197_920, "RP2350": 420_000, "NRF52840": 128_000}
+# Bytes for Python's heap. The Pico W's is measured, the Feather's is what `deploy` asks for, and
+# the Pico 2 W's is an estimate.
+_HEAP_BYTES = {"RP2040": 197_920, "RP2350": 420_000, "NRF52840": 131_072}
 # An ESP32's starts small, and grows out of a pool that Bluetooth draws on too. The S3's
 # pool is less 11 kB of viper's code, for which the ESP32 has other memory.
 _FIRST_AND_POOL_BYTES = {"ESP32": (56 * 1024, 152_000), "ESP32S3": (64 * 1024, 203_000)}

@@ -27,15 +27,18 @@ class Bus:
         self._dice = Dice(world.config["seed"])
 
     def transfer(self, sent: "Any", received: "Any") -> None:
-        driven = False
         with self._heap:
-            for device in self._devices:
-                if device.exchange(self, sent, received):
-                    driven = True
-            if not driven and received is not None:
-                received[:] = self._undriven(len(received))
-            on_the_wire = len(sent) * 8_000_000_000 // self.baudrate
-            self._cpu.spend(on_the_wire + self.overhead_ns + self._cpu.call_ns)
+            self._cpu.spend(self.exchange(sent, received) + self.overhead_ns + self._cpu.call_ns)
+
+    def exchange(self, sent: "Any", received: "Any") -> int:
+        """Without the processor, as DMA does it. Returns the time on the wire."""
+        driven = False
+        for device in self._devices:
+            if device.exchange(self, sent, received):
+                driven = True
+        if not driven and received is not None:
+            received[:] = self._undriven(len(received))
+        return len(sent) * 8_000_000_000 // self.baudrate
 
     def _undriven(self, size: int) -> bytes:
         level = self.pull if self._outside_pull is None else self._outside_pull
