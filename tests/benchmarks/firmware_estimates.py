@@ -1,7 +1,7 @@
 """Each board's load, highest safe rate and battery life, from counts and typical currents."""
 
 from eegcap import boards
-from support import firmware_costs
+from support import counted_feather, firmware_costs
 
 RATES = (250, 500, 1000, 2000)
 SAFE_LOAD = 0.5  # leaves as much again for catching up after a stall, and for commands
@@ -35,17 +35,31 @@ def hours(board, load, counted):
     return BATTERY_MAH / (cell + ADS1299_MILLIWATTS / BOOST_VOLTS * boost)
 
 
+def report_feather(table, board, codes, folder):
+    """Counting it fails on any allocation. Its sleeps partly spin, which the battery pays for."""
+    counted = counted_feather.count(folder, codes[:, :7500])
+    bound = table.must("the Feather's load, in %", round(100 * counted.load, 1), 100 * SAFE_LOAD)
+    table.row(
+        f"{board.NAME}, at 250 SPS",
+        f"{counted.load:.0%}",
+        250 if counted.load <= SAFE_LOAD else "none",
+        f"{hours(board, counted.awake, counted):.0f}",
+        remark=f"{counted.instructions:,.0f} instructions a frame, 0 bytes; load {bound}; "
+        + table.aim("30", counted.load <= 0.3),
+    )
+
+
 def report(table, codes, folder):
     table.heading("Estimates: 8 channels, card and radio on", "load", "safe SPS", "hours")
     counts = {}
-    for board in map(
-        boards.load_board, ["esp32", "esp32s3", "feather_nrf52840", "pico2_w", "pico_w"]
-    ):
-        polled = board.CAPTURE == "polled"
-        kind = "polled" if polled else "armv6m" if board.MARCH == "armv6m" else "armv7m"
-        options = {"main": firmware_costs.POLLED_MAIN} if polled else {"architecture": kind}
+    for board in map(boards.load_board, MILLIAMPS):
+        if board.PORT == "nordic":
+            report_feather(table, board, codes, folder / board.NAME)
+            continue
+        kind = "armv6m" if board.MARCH == "armv6m" else "armv7m"
+        options = {"architecture": kind}
         loads = {}
-        for rate in RATES[: 1 if polled else None]:
+        for rate in RATES:
             if (kind, rate) not in counts:
                 place = folder / f"{kind}-{rate}"
                 counts[kind, rate] = firmware_costs.per_frame(place, codes, rate=rate, **options)

@@ -13,32 +13,6 @@ SETTLED_FRAME = 1500  # the packer has learnt, and the settings have been restat
 _DISPATCH_INSTRUCTIONS = 1000
 _ESP32_TRANSFER_US = 40
 
-# The Feather's way of working, as near as MicroPython comes: CircuitPython keeps calls' frames off
-# the heap, which a locked heap imitates.
-POLLED_MAIN = """
-import sys
-import cap_board
-from eegcap_fw.cap import Cap
-from eegcap_fw.kernels import bytecode
-from eegcap_fw.ports import esp32, machine_port
-
-machine_port.viper, esp32.Esp32Port.polled = bytecode, True
-make = esp32.Esp32Port.__init__
-def make_polled(port, board):
-    make(port, board)
-    stubs = sys.modules["stubs"]
-    port.poll = lambda: stubs.on_edge and stubs.on_edge(None)
-esp32.Esp32Port.__init__ = make_polled
-cap = Cap(cap_board)
-each_second = cap._each_second
-def lock_heap_when_settled():
-    each_second()
-    if cap._seconds == 4:
-        sys.modules["stubs"].micropython.heap_lock()
-cap._each_second = lock_heap_when_settled
-cap.run()
-"""
-
 
 @dataclass
 class PerFrame:
@@ -62,8 +36,7 @@ def per_frame(folder, codes, streaming=True, main=None, **options):
         before = _totals(board)
         board.run_to_frame(codes.shape[1] - 500)
         frames, *spent = _totals(board) - before
-        if main != POLLED_MAIN:  # whose heap is locked
-            board.stop()
+        board.stop()
     _check_card(board, codes)
     log = card_log(board)
     if streaming and log[len(log) // 2 :][:2048] not in board.live:
@@ -75,7 +48,7 @@ def busy_us(board, counted):
     """An estimate of a board's time for each frame: instructions, the interrupt and both buses."""
     instructions = counted.instructions + _DISPATCH_INSTRUCTIONS
     chip_us = 28 * 8 / 3  # at 3 MHz
-    card_us = counted.card_bytes * 8 / (8 if board.PORT == "nordic" else 12)
+    card_us = counted.card_bytes * 8 / 12
     driver_us = _ESP32_TRANSFER_US * (1 + counted.card_transfers) if board.PORT == "esp32" else 0
     return instructions * CYCLES_PER_INSTRUCTION / board.CPU_MHZ + chip_us + card_us + driver_us
 
