@@ -45,15 +45,16 @@ def test_by_usb(tmp_path, board):
     card = tmp_path / "card.img"
     with sim.serve_in_thread(sim.Setup(card=card, board=board, input=generated_eeg())) as virtual:
         with usb.connect(virtual.repl) as cap:
-            cap.files()
+            old = len(cap.files())  # after Ctrl-C, CircuitPython may end in a second file
             before = time.time()
-        for fault, files in ((None, 2), ("card-out", 3)):
+        for fault, files in ((None, old + 1), ("card-out", old + 2)):
             if fault:
                 virtual.inject(fault, 0.5)
             while sum(each.size > 0 for each in cards.CardImage(card).files()) < files:
                 time.sleep(0.1)
             if not fault:
                 after = time.time()
-    undated, first, later = each_file_alone(card)
+    files = each_file_alone(card)
+    undated, first, later = files[0], files[old], files[old + 1]
     assert undated.start is None and first.start == later.start == eegcap.read(card).start
     assert before - 1 < first.start.timestamp() < after + 1  # the board counts whole seconds
