@@ -38,8 +38,13 @@ class Cap:
                 try:
                     self._loop()
                 except Exception as error:
-                    self._errors += 1
-                    self._mend(error)
+                    for _ in range(_MOST_ERRORS):  # another may come while the card is remounted
+                        self._errors += 1
+                        try:
+                            self._mend(error)
+                            break
+                        except Exception:
+                            pass
                     if self._errors >= _MOST_ERRORS:
                         raise
             self._shut_down("Ctrl-C")

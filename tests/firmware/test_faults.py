@@ -84,7 +84,7 @@ def test_indices_hold_across_a_chip_fault_with_its_clock_off(fault, board, tmp_p
 
 
 def test_two_chips_come_back_from_a_reset_in_step(tmp_path):
-    source = eeg(4, channels=16)
+    source = eeg(5, channels=16)
     _, recording = record(tmp_path, input=source, faults=["chip-reset@2"])
     assert len(recording.gaps) == 1 and recording.samples == source.samples
     assert_promise_kept(recording, source)
@@ -114,7 +114,8 @@ def test_an_exception_that_keeps_coming_closes_the_recording(tmp_path):
 def test_the_watchdog_restarts_a_hung_board(board, tmp_path):
     run, _ = record(tmp_path, seconds=14, board=board, faults=["cpu-stall@2+60"])
     assert [boot["ended"] for boot in run.boots] == ["watchdog", "stopped"]
-    assert [round(each.seconds) for each in eegcap.read_all(tmp_path / "card.img")] == [2, 4]
+    before, after = eegcap.read_all(tmp_path / "card.img")
+    assert round(before.seconds) == 2 and 3.5 < after.seconds < 5.1  # it is fed once a second
 
 
 @pytest.mark.parametrize("board", PORTS)

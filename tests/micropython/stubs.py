@@ -283,8 +283,8 @@ class Modules:
     bdev = Part()
     poll, sleep_ms = Outside, Outside().sleep_ms
     POLLIN = HEAP_DATA = 0
-    freq = alloc_emergency_exception_buf = kbd_intr = ignore
-    const = int
+    alloc_emergency_exception_buf = kbd_intr = ignore
+    const = freq = int
     ticks_us, ticks_ms = ticks_us, ticks_ms
 
     def idf_heap_info(kind):

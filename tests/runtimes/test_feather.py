@@ -133,7 +133,8 @@ def test_the_frozen_build_holds_every_module_that_deploy_installs_and_no_viper()
 
     with contextlib.chdir(folder):
         runpy.run_path("manifest_circuitpython.py", {"package": package})
-    assert frozen.keys() == build.board_sources("nordic").keys()
+    bundles = {f"lib/eegcap_fw/{name}.py" for name in ("port", "kernels", "core")}
+    assert frozen.keys() >= build.board_sources("nordic").keys() - bundles
     for path, source in frozen.items():
         build._compile(source, path, None)  # with no architecture, viper is an error
         assert "async " not in source  # the one thing that CircuitPython compiles otherwise

@@ -41,7 +41,6 @@ class Esp32Port(MachinePort):
     EDGE_PERIOD = 32000
     # A collection holds off the handler for as long as it takes to look at all that is live.
     KEEPS_PAGES = False
-    MOST_LOG_BYTES = 16 * 1024
 
     def __init__(self, board: "Any") -> None:
         self._hertz = board.CPU_MHZ * 1_000_000
@@ -94,11 +93,13 @@ class Esp32Port(MachinePort):
         return self._free_bytes
 
     def sleep_ms(self, milliseconds: int) -> None:
-        dozes = self._dozes and self._unhurried and milliseconds >= _SHORTEST_DOZE_MS
-        if dozes:
+        if milliseconds < _SHORTEST_DOZE_MS or not (self._dozes and self._unhurried):
+            MachinePort.sleep_ms(self, milliseconds)
+            return
+        try:
             machine.freq(_DOZING_HZ)
-        MachinePort.sleep_ms(self, milliseconds)
-        if dozes:
+            MachinePort.sleep_ms(self, milliseconds)
+        finally:
             machine.freq(self._hertz)
 
     def load(self, module: str) -> None:
