@@ -85,6 +85,7 @@ def program(operator: "Operator") -> bool:
     try:
         if not heap.load("capture.chip_setup", 1000).rewrite(chips, image):
             heap.load("capture.chip_finding", 3000).reset_and_program(chips, image)
+            heap.collect()  # the whole driver, while that costs no frame
     except OSError as error:
         chips.fault = str(error)
         return False

@@ -67,7 +67,7 @@ class Esp32Port(MachinePort):
         self._heap_bytes = size + (min(size, largest * 125 // 128) if size < _GROWN_BYTES else 0)
 
         super().__init__(board)
-        self.free_heap = self._free_heap
+        self.collect, self.free_heap = self._collect, self._free_heap
         self._drdy = machine.Pin(board.CHIP_DRDY, machine.Pin.IN, machine.Pin.PULL_UP)
         # Before any Pin.irq, which setting up a counter would switch off.
         self._counter = counter = esp32.PCNT(
@@ -86,6 +86,10 @@ class Esp32Port(MachinePort):
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING)
         self._edges, self._unhurried = -1, not handler
 
+    def _collect(self) -> None:
+        machine.freq(self._hertz)  # an exception may have ended a doze
+        gc.collect()
+
     def _free_heap(self) -> int:
         """Counting takes 3 ms, so where that would cost frames, the last count must do."""
         if self._unhurried:
@@ -93,13 +97,11 @@ class Esp32Port(MachinePort):
         return self._free_bytes
 
     def sleep_ms(self, milliseconds: int) -> None:
-        if milliseconds < _SHORTEST_DOZE_MS or not (self._dozes and self._unhurried):
-            MachinePort.sleep_ms(self, milliseconds)
-            return
-        try:
+        dozes = self._dozes and self._unhurried and milliseconds >= _SHORTEST_DOZE_MS
+        if dozes:
             machine.freq(_DOZING_HZ)
-            MachinePort.sleep_ms(self, milliseconds)
-        finally:
+        MachinePort.sleep_ms(self, milliseconds)  # `finally` would put this frame on the heap
+        if dozes:
             machine.freq(self._hertz)
 
     def load(self, module: str) -> None:
