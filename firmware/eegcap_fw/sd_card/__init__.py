@@ -35,6 +35,7 @@ _IOCTL_BLOCK_COUNT = const(4)
 _IOCTL_BLOCK_SIZE = const(5)
 
 _ATTEMPTS = const(5)
+_LONG_WRITE_BYTES = const(2048)  # its brief waits add up to half a ring at 2000 SPS
 
 
 class SDCard(CardCommands):
@@ -159,6 +160,8 @@ class SDCard(CardCommands):
             while not fault and at <= len(buffer):
                 fault = self._send(buffer, at) or self._await(self._probe, BUSY_LIMIT_MS)
                 at += 512
+                if at == _LONG_WRITE_BYTES < len(buffer):
+                    self._wait(0)
             if fault == faults.REJECTED:
                 fault = self._abandon() or self._status() or fault
             # Some faults show only once the card has tried to program its flash.
