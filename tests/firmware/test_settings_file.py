@@ -111,6 +111,13 @@ def test_a_line_gives_what_was_meant(line, meant):
     assert (value, type(value)) == (meant, type(meant))
 
 
+def test_the_example_in_the_manual(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    card_with(tmp_path, page.split("```ini")[1].split("```")[0].encode())
+    used = record(tmp_path, seconds=0.1)[1].metadata["settings"]
+    assert (used["rate"], used["subject"], used["gain"]) == (500, "Patient #3", [24] * 7 + [6])
+
+
 def test_each_setting_with_many_values_is_read_as_a_list():
     assert PER_CHANNEL.split() == [*(field[0] for field in CHANNEL_FIELDS), "names", "kinds"]
 

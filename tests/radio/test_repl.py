@@ -14,6 +14,7 @@ import serial
 import eegcap
 from eegcap import EegcapError, cards, sim, usb
 from eegcap.link import blocking
+from support import manual
 from support.caps import assert_same_codes, generated_eeg, virtual_time
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -24,6 +25,17 @@ def assert_closed_cleanly(card, least_samples):
     assert [event.text for event in recording.events if event.kind == "end"] == ["Ctrl-C"]
     assert recording.samples >= least_samples and not recording.gaps
     assert_same_codes(recording, generated_eeg())
+
+
+def test_the_start_page_for_the_repl(served, mpremote, until, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cap, page = served(), ROOT / "docs" / "start-repl.md"
+    until(lambda: "named" in cap.console)
+    typed = re.search(r"```python\n(.*?)cap\.run", page.read_text(encoding="utf-8"), re.DOTALL)[1]
+    assert mpremote(cap, "resume", "exec", typed + "print(chip.settings['rate'])") == "500\n"
+    lines = [words[1:] for words in manual.shell_lines(page) if words[0] == "mpremote"]
+    printed = [mpremote(cap, *words) for words in lines if "mount" not in words]
+    assert "free_heap" in printed[0] and eegcap.read("CAP00001.EEG").metadata["ended"]
 
 
 def test_exec_cp_and_mip_on_a_bare_board(served, mpremote, tmp_path):
@@ -41,8 +53,8 @@ def test_exec_cp_and_mip_on_a_bare_board(served, mpremote, tmp_path):
     assert (tmp_path / "back").read_bytes() == every_byte
 
     mpremote(cap, "mip", "install", ROOT / "lib/ads1299/package.json")
-    manual = (ROOT / "docs" / "driver.md").read_text(encoding="utf-8")
-    first_samples, by_interrupt = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[:2]
+    page = (ROOT / "docs" / "driver.md").read_text(encoding="utf-8")
+    first_samples, by_interrupt = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:2]
     assert len([line for line in first_samples.splitlines() if line]) == 5
     codes = generated_eeg().codes()
     second = mpremote(cap, "exec", first_samples + "print(chip.read())")
