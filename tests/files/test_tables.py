@@ -1,10 +1,12 @@
 """Plain tables, and text files as people save them."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
 
+import eegcap
 from eegcap import EegcapError
 from eegcap.sources import limits
 from support import foreign
@@ -205,3 +207,21 @@ def test_too_many_markers_or_gaps_are_refused(read, monkeypatch):
         read(table("Cz,C3,C4", lambda n: "," if n % 5 == 1 else "-1.5,"), **GIVEN)
     with pytest.raises(EegcapError, match="over 7 days"):
         read(table("time (s),C3,C4", lambda n: f"{n / 250 + 1e6 * (n > 200)},"), **GIVEN)
+
+
+@pytest.mark.parametrize(
+    ("date", "day"),
+    [
+        *((each, 5) for each in ("2024/03/05", "05.03.2024", "5 Mar 2024", "05-MAR-2024")),
+        *((each, 25) for each in ("25/03/2024", "3/25/2024")),
+        ("03/03/2024", 3),
+        *((each, None) for each in ("05/03/2024", "25/03/24")),
+    ],
+)
+def test_a_date_as_a_spreadsheet_spells_it_gives_the_start_or_a_warning(tmp_path, date, day):
+    rows = [f"{date} 9:20:00.{n:02}0,{n * n % 17}" for n in range(60) if not 30 <= n < 40]
+    (tmp_path / "a.csv").write_text("\n".join(["time,C3 (uV)", *rows, ""]))
+    recording = eegcap.read(tmp_path / "a.csv")
+    assert (recording.rate, list(recording.gaps)) == (100, [(30, 10)])
+    assert recording.start == (day and datetime(2024, 3, day, 9, 20))
+    assert any(f"{date} is ambiguous" in each for each in recording.warnings) == (day is None)

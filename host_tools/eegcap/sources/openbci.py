@@ -1,6 +1,7 @@
 """Text files of the OpenBCI GUI, from its first version (2014) to version 6."""
 
 import re
+from itertools import takewhile
 
 from eegcap.errors import EegcapError
 from eegcap.recording import Recording
@@ -123,7 +124,7 @@ def _channel_count(name: str, header: list[str], names: list[str], cells: list[s
         return int(stated)
     if names:
         return sum(each.startswith("exgchannel") for each in names)
-    numbers = next((n for n, cell in enumerate(cells) if not is_number_like(cell)), len(cells)) - 1
+    numbers = len(list(takewhile(is_number_like, cells[1:])))
     for channels in _BOARD_CHANNELS:
         if 0 <= numbers - channels <= _MOST_AUXILIARY:
             return channels

@@ -11,7 +11,7 @@ from eegcap import csv_format
 from eegcap.errors import EegcapError
 from eegcap.recording import Channel, Recording
 from eegcap.sources import limits
-from eegcap.sources.clock import clock_moment
+from eegcap.sources.clock import clock_start
 from eegcap.sources.columns import Columns, find_columns
 from eegcap.sources.cyton import is_unix_time
 from eegcap.sources.grid import Grid
@@ -71,7 +71,7 @@ def read_table(text: TextFile, grid: Grid, options: Options) -> Recording:
         gaps=gaps,
         events=markers.events(timeline, rate),
         measured_rate=positive_number(note.get(csv_format.MEASURED_RATE, "")),
-        start=_start(grid, columns, note),
+        start=_start(grid, columns, note, warnings),
         size_bytes=text.size,
         warnings=[*warnings, *timing],
         metadata={
@@ -189,11 +189,13 @@ def _as_noted(
     return [replace(c, gain=int(g)) for c, g in zip(channels, gains, strict=True)], None
 
 
-def _start(grid: Grid, columns: Columns, note: dict[str, str]) -> datetime | None:
+def _start(
+    grid: Grid, columns: Columns, note: dict[str, str], warnings: list[str]
+) -> datetime | None:
     with suppress(ValueError):
         return datetime.fromisoformat(note.get("start", "").upper())
     if columns.time is not None and columns.time_is_clock:
-        return clock_moment(grid.rows[0][columns.time])
+        return clock_start(grid.rows[0][columns.time], warnings)
     if columns.time is not None and columns.seconds_per_tick is not None:
         seconds = grid.column(columns.time)[0] * columns.seconds_per_tick
         if is_unix_time(seconds) and seconds < 1e11:
