@@ -23,6 +23,7 @@ _PAGES = (
     "control.settings_store control.settings_merge control.settings_chip control.settings_own "
     "control.recording control.watching control.running"
 )
+_EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
 _BRIEF_LOG_BYTES = const(24 * 1024)  # with more, an ESP32's collection would outlast two frames
 _LONGEST_BLOCK = const(4096)
@@ -54,6 +55,9 @@ def assemble(board: "Any") -> "Cap":
         packer = operator.recorder.writer.packer
         _forget_constructors(operator.recorder.ring, packer, packer.learner)
     _add_link(operator)
+    if any(board.__dict__.get(name) is not None for name in _EXTRAS.split()):
+        heap.collect()
+        _forget_constructors(*heap.load("control.field_setup").build(operator))
     _collect_after(-1)
     _share_out_heap(operator)
     return cap

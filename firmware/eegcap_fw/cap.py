@@ -90,6 +90,8 @@ class Cap:
         heap, card = operator.heap, operator.card
         link: Any = operator.link
         buffer, ticks_us, sleep_ms = card.buffer, port.ticks_us, port.sleep_ms
+        if operator.field:
+            sleep_ms = operator.field.rest
         on_air = link is not None  # an object's truth takes two look-ups that fail
         if on_air:
             inbox, sender = link.inbox, link.sender

@@ -59,7 +59,8 @@ def measure(
     source = setup.pop("input", None) or eeg(seconds or 10, rate, channels)
     card, copy = folder / "card.img", folder / "streamed.eeg"
     setup |= {"seconds": seconds} if setup.get("repeat") else {}
-    setup = sim.Setup(card=card, board="pico_w", emulate=True, input=source, rate=rate, **setup)
+    setup.setdefault("board", "pico_w")
+    setup = sim.Setup(card=card, emulate=True, input=source, rate=rate, **setup)
     if stream or during:
         console, boots = sim.run_in_virtual_time(_with_host(setup, radio, stream and copy, during))
     else:

@@ -63,6 +63,7 @@ class Operator:
         self.settings = InForce()
         self.battery = Battery(int if port.board.BATTERY is None else port.battery_millivolts)
         self.extras: tuple[Any, ...] = ()
+        self.field: Any = None  # runs the extras that the board names
         self.running = self.wanted = False  # the main loop; a recording
         self.seconds = self.restate_at = self.retry_at = 0  # of the recording
         self.event_tail = b""  # what follows the settings in their event

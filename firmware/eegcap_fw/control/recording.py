@@ -34,6 +34,8 @@ def stop(operator: "Operator", reason: str, for_good: bool = True) -> None:
         recorder.ring.lock()
         operator.port.capture(None)
         recorder.pack()
+        if operator.field:
+            operator.field.serve(True)
         if operator.clock_event:  # a last file may be too short for the repeat within a second
             recorder.writer.add_event(*operator.clock_event)
         heap.load("log.starting", 500).end(recorder, encode({"kind": "end", "text": reason}))
@@ -76,6 +78,8 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
         recorder.note("settings_error", 0, text=operator.settings.error)
     for extra in operator.extras:
         extra.each_second(0)
+    if operator.field:
+        heap.load("control.field_rare").begin(operator, operator.field)
     operator.choose_pattern()
 
 

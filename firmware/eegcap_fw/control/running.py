@@ -23,6 +23,8 @@ def start_up(operator: "Operator") -> None:
         except (OSError, MemoryError) as error:  # the card is the record
             print("the radio is off (%r): see Memory in docs/install.md" % error)
     operator.battery.measure(operator.settings.stop_millivolts)
+    if operator.field:
+        operator.heap.load("control.field_rare").wake(operator, operator.field)
     apply(operator, None)
     for problem in (operator.chips.fault, operator.card.fault, operator.settings.error):
         if problem:

@@ -43,6 +43,17 @@ def _setup(
             "ctrl-c. Repeatable.",
         ),
     ] = None,
+    press: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECONDS[+DURATION]",
+            help="Press the board's BUTTON: briefly for a marker, or for 2.5 s. Repeatable.",
+        ),
+    ] = None,
+    trigger: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECONDS+DURATION", help="Pulse the board's TRIGGER. Repeatable."),
+    ] = None,
     defect: Annotated[
         list[str] | None,
         typer.Option(
@@ -81,8 +92,11 @@ def _setup(
     from eegcap.link import parse_settings
     from eegcap.sim import Fault, Setup
     from eegcap.sim.defects import NO_CARD, chip_options
+    from eegcap.sim.faults import parse_pulse
 
     faults = [Fault.parse(each) for each in fault or ()]
+    faults += [parse_pulse("press", each) for each in press or ()]
+    faults += [parse_pulse("trigger", each) for each in trigger or ()]
     recording = open_source(source, reading) if source else None
     if recording and len(recording.channels) > (most := channels or 16):
         note(f"warning: only the first {most} of the input's channels are recorded")

@@ -26,7 +26,7 @@ from eegcap.sim.device.chip_options import apply_options
 from eegcap.sim.device.clock import Clock
 from eegcap.sim.device.feather_pins import FEATHER_PINS
 from eegcap.sim.emulator.preparing import Emulation
-from eegcap.sim.faults import Fault
+from eegcap.sim.faults import NEEDS, Fault
 from eegcap.sim.feed import write_feed
 from eegcap.sim.interpreter import micropython_command
 from eegcap_fw.control import settings as cap_settings
@@ -194,11 +194,21 @@ def _check_board(board: Any, setup: Setup, faults: Sequence[Fault], channels: in
             raise EegcapError(f"{name} can't be {pin} on the virtual Pico: use a pin below 30")
     if channels > 8 * len(board.CHIP_CS):
         raise EegcapError(f"the {board.TITLE} has one ADS1299: use --channels 8")
+    for fault in faults:
+        check_part(board, fault.kind)
     if board.PORT == "linux":
         asked = [each.kind for each in faults if each.kind in _NOT_ON_LINUX]
         asked += ["--heap"] * bool(setup.heap) + ["no-card"] * setup.no_card
         if asked:
             raise EegcapError(f"a virtual Raspberry Pi has no {asked[0]}: leave it out")
+
+
+def check_part(board: Any, kind: str) -> None:
+    if kind in NEEDS and getattr(board, NEEDS[kind]) is None:
+        raise EegcapError(
+            f"the {board.TITLE} has no {NEEDS[kind]} for the {kind}: add one to a copy of its "
+            "board file, and pass --board FILE.py"
+        )
 
 
 def check_chip_options(options: Mapping[str, Any], channels: int) -> None:

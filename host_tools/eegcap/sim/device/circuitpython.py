@@ -5,6 +5,7 @@ import hashlib as real_hashlib
 import vfs
 
 from .feather_pins import FEATHER_PINS
+from .inputs import Change, Line, Scanner
 from .namespace import Namespace
 from .nordic_registers import Registers
 from .nordic_sleep import split_sleep
@@ -259,7 +260,18 @@ class _Nvm:
 
 def _ticks_ms() -> int:
     _world.cpu.spend(_world.cpu.call_ns)
+    return _milliseconds()
+
+
+def _milliseconds() -> int:
     return (_world.clock.now * 1024 // 1_000_000_000 * 1000 // 1024 + _FIRST_TICKS_MS) % (1 << 29)
+
+
+def _keys(pins: "Any", *, value_when_pressed: bool, interval: float, max_events: int) -> Scanner:
+    if len(pins) != 1 or value_when_pressed or interval:
+        raise ValueError("only one pin, pulled low and scanned in each tick, is modelled")
+    line = _world.parts.lines.get(pins[0].claim()) or Line(_world.clock, 0, (1, 0))
+    return Scanner(_world.clock, line, max_events, _milliseconds)
 
 
 def _sleep(seconds: float) -> None:
@@ -311,6 +323,7 @@ def modules(world: "World") -> "dict[str, Any]":
         "countio": Namespace(Counter=Counter, Edge=Namespace(FALL="fall", RISE="rise")),
         "digitalio": Namespace(DigitalInOut=DigitalInOut, Pull=Namespace(UP="up")),
         "hashlib": Namespace(new=_new_hash),
+        "keypad": Namespace(Keys=_keys, Event=Change),
         "memorymap": Namespace(AddressRange=AddressRange),
         "microcontroller": Namespace(
             delay_us=lambda microseconds: world.cpu.spend(1000 * microseconds + world.cpu.call_ns),

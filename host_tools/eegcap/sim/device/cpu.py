@@ -46,7 +46,7 @@ class Cpu:
         self._queue: list[tuple[Callable[[Any], Any], Any]] = []
         self._exception: BaseException | None = None
         self._pending = self._in_callback = self._masked = False
-        self._held_interrupt: Callable[[], None] | None = None
+        self._held_interrupts: list[Callable[[], None]] = []
         self._stolen_ns = 0
         self._in_handler = False
         self._handler_exception: BaseException | None = None
@@ -115,13 +115,14 @@ class Cpu:
         return True
 
     def hard_interrupt(self, handler: "Callable[[], None]") -> None:
-        """Edges that come while it is masked or running leave one flag between them."""
-        self._held_interrupt = handler
+        """A pin's edges that come while it is masked or running leave one flag between them."""
+        if handler not in self._held_interrupts:
+            self._held_interrupts.append(handler)
         self._run_held_interrupt()
 
     def _run_held_interrupt(self) -> None:
-        while self._held_interrupt and not (self._masked or self.in_hard_interrupt):
-            handler, self._held_interrupt = self._held_interrupt, None
+        while self._held_interrupts and not (self._masked or self.in_hard_interrupt):
+            handler = self._held_interrupts.pop(0)
             began = self.clock.now
             self.in_hard_interrupt = True
             try:

@@ -71,15 +71,20 @@ class _Pin:
         if level is not None and self._drive:
             self._drive(level)
         self._cpu.spend(self._cpu.call_ns + self._more_ns)
+        if level is None and self.id in _world.parts.lines:  # without a pull-up, it floats low
+            return _world.parts.lines[self.id].level & (_pulls.get(self.id) or 0)
         return _world.wiring.input(self.id) if level is None else None
 
     def value(self, level: "Any" = None) -> "int | None":
         return self(level)
 
     def _listen(self, handler: "Any", trigger: int, on_edge: "Any") -> None:
-        if handler and trigger != self.IRQ_FALLING:
-            raise ValueError("only IRQ_FALLING is modelled")
-        if self.id == _world.board.CHIP_DRDY:
+        line = _world.parts.lines.get(self.id)
+        if handler and trigger != (_BOTH_EDGES if line else self.IRQ_FALLING):
+            raise ValueError("that edge is not modelled on this pin")
+        if line:
+            line.on_edge = on_edge if handler else None
+        elif self.id == _world.board.CHIP_DRDY:
             _world.wiring.on_edge = on_edge if handler else None
 
     def irq(self, handler: "Any" = None, trigger: int = _BOTH_EDGES) -> None:
@@ -104,7 +109,7 @@ class _Rp2Pin(_Pin):
             except Exception as error:
                 print("Uncaught exception in IRQ callback handler")
                 sys.print_exception(error)  # type: ignore[attr-defined]
-                _world.wiring.on_edge = None
+                self._listen(None, 0, None)
 
         if hard:
             interrupt = _world.cpu.hard_interrupt

@@ -10,6 +10,7 @@ from .chip_options import apply_options
 from .clock import NEVER, Clock
 from .costs import charge_kernels
 from .cpu import Cpu
+from .parts import KINDS, Parts
 from .radio import Radio
 from .replay import Replay
 from .rtc import Rtc
@@ -44,6 +45,7 @@ class World:
         self.rtc = Rtc(self.clock, config["board"]["PORT"], config.get("rtc_ns"))
         self.chips = self._make_chips()
         self.card = Card(self.clock, config["card"], config["seed"]) if config["card"] else None
+        self.parts = Parts(self)
         self.wiring = Wiring(self)
         self.watchdog = Watchdog(self)
         self.radio = Radio(self, config["radio"])
@@ -160,6 +162,8 @@ class World:
             self.cpu.raise_in_handler(MemoryError("injected"))
         elif kind == "ctrl-c":
             self.press_ctrl_c()
+        elif kind in KINDS:
+            self.parts.inject(kind, span)
         elif not card:
             pass
         elif kind == "card-stall":

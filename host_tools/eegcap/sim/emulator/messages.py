@@ -27,6 +27,7 @@ class Kind(IntEnum):
     # From the models.
     ANSWER = auto()  # to a TRANSFER or RADIO
     INPUT = auto()  # number: 2 x pin + level
+    GROUND = auto()  # number: 2 x pin, + 1 to let it go back to its pull
     ANALOG = auto()  # number: 4096 x pin + the ADC's reading
     TYPED = auto()
     STALL = auto()  # time: for how long nothing runs

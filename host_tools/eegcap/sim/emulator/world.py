@@ -74,6 +74,8 @@ class EmulatedWorld(World):
         self._edges, self._drdy, self._volts = 0, -1, -1.0
         self._at_start: tuple[int, float] | None = None  # of conversions: time, and time asleep
         self._at_end = (0, 0.0)
+        for pin in self.parts.lines:
+            self._connect_line(pin)
         processor.before_answering = self._drive_inputs
         processor.listeners |= {
             Kind.OUTPUT: lambda number, _: self._outputs[number >> 1](number & 1),
@@ -101,6 +103,10 @@ class EmulatedWorld(World):
     def drive_input(self, pin: int, level: int) -> None:
         """From outside, now. For a later time, call it through `clock.call_at`."""
         self.processor.send(Kind.INPUT, 2 * pin + level)
+
+    def _connect_line(self, pin: int) -> None:
+        line = self.parts.lines[pin]
+        line.on_edge = lambda: self.processor.send(Kind.GROUND, 2 * pin + line.level)
 
     def _drive_inputs(self) -> None:
         processor, board, wiring = self.processor, self.board, self.wiring

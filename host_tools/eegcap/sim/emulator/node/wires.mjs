@@ -32,6 +32,12 @@ export function connectPins(mcu, link, options) {
     driven.add(number >> 1);
     drive(number >> 1, Boolean(number & 1));
   });
+  link.on(kinds.GROUND, (number) => {
+    const pin = number >> 1;
+    if (number & 1) driven.delete(pin);
+    else driven.add(pin);
+    drive(pin, Boolean(number & 1) && mcu.gpio[pin].pullupEnabled);
+  });
   link.on(kinds.ANALOG, (number) => {
     mcu.adc.channelValues[(number >> 12) - FIRST_ADC_PIN] = number & 0xfff;
   });
