@@ -25,7 +25,6 @@ _PAGES = (
 )
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
-_BRIEF_LOG_BYTES = const(24 * 1024)  # with more, an ESP32's collection would outlast two frames
 _LONGEST_BLOCK = const(4096)
 _SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 SPS
 _ROOMY_BYTES = const(60_000)
@@ -199,8 +198,8 @@ def _share_out_heap(operator: "Operator") -> None:
     size = min(heap.free_bytes - heap.needed_bytes - _SPARE_BYTES, port.MOST_LOG_BYTES)
     if port.board.CAPTURE == "scheduled":
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
-        if operator.settings.values()["rate"] == 250:
-            size = min(size, _BRIEF_LOG_BYTES)
+        if operator.settings.values()["rate"] == 250:  # or a collection would outlast two frames
+            size = min(size, _LEAST_LOG_BYTES * (1 + max(1, operator.chips.count)))
     while size > buffer.size:
         try:
             buffer.allocate(size & -512)

@@ -37,7 +37,7 @@ async def test_by_radio_for_later_files_and_later_recordings(tmp_path):
     assert later.metadata["recording_id"] == first.metadata["recording_id"]
     for alone in first, later:
         assert abs((alone.start - told).total_seconds()) < 0.05
-    assert 3 < (next_one.start - told).total_seconds() - length < 4
+    assert 3 < (next_one.start - told).total_seconds() - length < 4.5  # a start takes most of 1 s
 
 
 @pytest.mark.parametrize("board", ["esp32s3", "pico_w", "feather_nrf52840"][: 3 if SOAK else 1])

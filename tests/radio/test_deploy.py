@@ -52,7 +52,7 @@ def test_the_firmware_compiles_for_every_architecture(architecture, number):
     files = build_firmware("pico2_w", architecture)
     sources = [*boards.FIRMWARE_PACKAGE.rglob("*.py"), *boards.DRIVER_PACKAGE.rglob("*.py")]
     headers = {path: content[:4] for path, content in files.items() if path.endswith(".mpy")}
-    assert len(headers) == len(sources)
+    assert len(headers) == len(sources) + 3  # the bundles
     assert {header[:2] for header in headers.values()} == {b"M\x06"}
     assert {header[2] >> 2 for header in headers.values()} == {0, number}
     assert headers["lib/eegcap_fw/log/viper_packer.mpy"][2] >> 2 == number

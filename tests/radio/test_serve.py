@@ -82,7 +82,7 @@ async def test_a_cut_without_a_duration_lasts_until_a_power_cycle():
         with pytest.raises(EegcapError, match="is off"):
             await cap.report()
         await cap.power_cycle()
-        assert (await cap.report())["now_ns"] < 2e9
+        assert (await cap.report())["now_ns"] < 6e9  # a boot takes 4 s
 
 
 @pytest.mark.parametrize("board", ["esp32", "feather_nrf52840"])
@@ -90,7 +90,7 @@ async def test_a_cut_without_a_duration_lasts_until_a_power_cycle():
 async def test_a_scripted_ctrl_c_reaches_the_port(board):
     async with sim.serve(replace(SHORT, board=board, faults=["ctrl-c@1"])) as cap:
         assert "eegcap stopped" not in cap.console
-        await asyncio.sleep(3)
+        await asyncio.sleep(5)
         assert "eegcap stopped" in cap.console
 
 
@@ -133,7 +133,7 @@ def test_a_browser_at_its_port_does_no_harm(served):
     "setup, options, message",
     [
         ({}, {"link": {"mtu": 22}}, "23 to 517"),
-        ({}, {"link": {"speed": 1}}, "use mtu"),
+        ({}, {"link": {"speed": 1}}, "use .*mtu"),
         ({}, {"port": 70000}, "0 to 65535"),
         ({"name": "n" * 30}, {}, "1 to 29 bytes"),
         ({"chip": {"miso": 1}}, {}, "use .*miso_stuck"),

@@ -1,12 +1,14 @@
 """All that differs between runtimes and processors. The rest of the firmware sees only `Port`."""
 
+from micropython import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-CHIP_BAUDRATE = 3_000_000  # the most at which the ADS1299 needs no pause between bytes
-FIRST_SECOND = 1_735_689_600  # of 2025. A clock that says less was never set
-WATCHDOG_MS = 8000  # just under the RP2040's limit
+CHIP_BAUDRATE = const(3_000_000)  # the most at which the ADS1299 needs no pause between bytes
+FIRST_SECOND = const(1_735_689_600)  # of 2025. A clock that says less was never set
+WATCHDOG_MS = const(8000)  # just under the RP2040's limit
 
 
 def safe_rate(board: "Any", channels: int) -> int:

@@ -24,68 +24,68 @@ _PAIRING_SECONDS = const(30)  # the standard's limit, which a person may need
 class BluetoothRadio:
     """`bluetooth_setup` fills it in."""
 
-    ble: "Any"
-    inbox: "Inbox"
-    bonds: "Any"
-    adverts: "tuple[int, bytes, bytes]"  # the interval, the data and the scan response
-    data: "Any"  # this and the next three are the characteristics' handles
-    command: "Any"
-    credit: "Any"
-    ping: "Any"
+    _ble: "Any"
+    _inbox: "Inbox"
+    _on_secret: "Any"
+    _adverts: "tuple[int, bytes, bytes]"  # the interval, the data and the scan response
+    _data: "Any"  # this and the next three are the characteristics' handles
+    _command: "Any"
+    _credit: "Any"
+    _ping: "Any"
     connected: bool
-    connection: int
-    connected_at: int
+    _connection: int
+    _connected_at: int
     mtu: int
     most_packets: int
     queues_in_heap: bool
     stranger_seconds: int
 
-    def on_event(self, event: int, data: "Any") -> "Any":
+    def _on_event(self, event: int, data: "Any") -> "Any":
         """Scheduled callbacks wait for this, so it only takes notes."""
         if event == _WRITTEN:
             handle = data[1]
-            if handle == self.credit:
-                self.inbox.add_credit()
-            elif handle == self.ping:
-                self.inbox.add_ping()
-            elif handle == self.command:
-                self.inbox.add_piece(self.ble.gatts_read(handle))
+            if handle == self._credit:
+                self._inbox.add_credit()
+            elif handle == self._ping:
+                self._inbox.add_ping()
+            elif handle == self._command:
+                self._inbox.add_piece(self._ble.gatts_read(handle))
         elif event == _CONNECTED:
-            self.connection = data[0]
+            self._connection = data[0]
             self.connected = True
-            if self.bonds:
-                self.connected_at = time.ticks_ms()
+            if self._on_secret:
+                self._connected_at = time.ticks_ms()
                 self.stranger_seconds = _PAIRING_SECONDS + protocol.STRANGER_SECONDS
         elif event == _DISCONNECTED:
             self.connected = False
             self.mtu = 23
-            self.inbox.hung_up = True
+            self._inbox.hung_up = True
         elif event == _MTU_EXCHANGED:
             self.mtu = data[1]
         elif event == _ENCRYPTED:
-            seconds = time.ticks_diff(time.ticks_ms(), self.connected_at) // 1000
+            seconds = time.ticks_diff(time.ticks_ms(), self._connected_at) // 1000
             self.stranger_seconds = min(seconds, _PAIRING_SECONDS) + protocol.STRANGER_SECONDS
-        elif self.bonds:
-            return self.bonds.on_event(event, data)
+        elif self._on_secret:
+            return self._on_secret(event, data)
         return None
 
     def advertise(self) -> None:
-        self.ble.gap_advertise(self.adverts[0], self.adverts[1], resp_data=self.adverts[2])
+        self._ble.gap_advertise(self._adverts[0], self._adverts[1], resp_data=self._adverts[2])
 
     def notify(self, packet: memoryview) -> bool:
         try:
-            self.ble.gatts_notify(self.connection, self.data, packet)
+            self._ble.gatts_notify(self._connection, self._data, packet)
         except OSError:
             return False
         return True
 
     def disconnect(self) -> None:
         try:
-            self.ble.gap_disconnect(self.connection)
+            self._ble.gap_disconnect(self._connection)
         except OSError:  # it has just gone by itself
             pass
 
     def close(self) -> None:
-        from .bluetooth_setup import close_radio
+        from .bluetooth_setup import _close
 
-        close_radio(self)
+        _close(self)

@@ -22,20 +22,20 @@ _NOTIFY = const(0x0010)
 _WRITE_ENCRYPTED = const(0x1000)
 
 
-def open_radio(name: str, inbox: "Inbox", bonds: "Any") -> BluetoothRadio:
-    """The ESP32's NimBLE has `bonds`, and a few buffers. The Pico's BTstack queues in our heap."""
+def open_radio(name: str, inbox: "Inbox", on_secret: "Any") -> BluetoothRadio:
+    """The ESP32's NimBLE pairs, and so has `on_secret`. The Pico's BTstack queues in our heap."""
     radio, ble = BluetoothRadio(), bluetooth.BLE()
-    radio.ble, radio.inbox, radio.bonds = ble, inbox, bonds
-    radio.connected, radio.connection, radio.connected_at, radio.mtu = False, 0, 0, 23
-    radio.queues_in_heap, radio.most_packets = not bonds, 12 if bonds else 64
+    radio._ble, radio._inbox, radio._on_secret = ble, inbox, on_secret
+    radio.connected, radio._connection, radio._connected_at, radio.mtu = False, 0, 0, 23
+    radio.queues_in_heap, radio.most_packets = not on_secret, 12 if on_secret else 64
     radio.stranger_seconds = protocol.STRANGER_SECONDS
-    radio.adverts = INTERVAL_MS * 1000, advertisement(), scan_response(name)
-    if not bonds:
+    radio._adverts = INTERVAL_MS * 1000, advertisement(), scan_response(name)
+    if not on_secret:
         ble.active(True)
     elif not ble.active():  # the port has started it, if there was room
         raise MemoryError("too little is left for Bluetooth")
     ble.config(gap_name=name, mtu=protocol.MAX_PACKET_BYTES + 3)
-    writable = _WRITE_NO_RESPONSE | (_WRITE_ENCRYPTED if bonds else 0)
+    writable = _WRITE_NO_RESPONSE | (_WRITE_ENCRYPTED if on_secret else 0)
     characteristics = (
         (bluetooth.UUID(protocol.DATA_UUID), _NOTIFY),
         (bluetooth.UUID(protocol.COMMAND_UUID), writable | _WRITE),
@@ -43,21 +43,22 @@ def open_radio(name: str, inbox: "Inbox", bonds: "Any") -> BluetoothRadio:
         (bluetooth.UUID(protocol.PING_UUID), writable),
     )
     service = (bluetooth.UUID(protocol.SERVICE_UUID), characteristics)
-    radio.data, radio.command, radio.credit, radio.ping = ble.gatts_register_services((service,))[0]
-    ble.gatts_set_buffer(radio.command, protocol.MAX_PACKET_BYTES)
-    ble.irq(radio.on_event)
+    (handles,) = ble.gatts_register_services((service,))
+    radio._data, radio._command, radio._credit, radio._ping = handles
+    ble.gatts_set_buffer(radio._command, protocol.MAX_PACKET_BYTES)
+    ble.irq(radio._on_event)
     return radio
 
 
-def close_radio(radio: BluetoothRadio) -> None:
-    if not radio.bonds:
-        radio.ble.irq(None)
-        radio.ble.active(False)
+def _close(radio: BluetoothRadio) -> None:
+    if not radio._on_secret:
+        radio._ble.irq(None)
+        radio._ble.active(False)
         return
     # It stays on, to keep its memory, but must be idle before services are registered again.
-    radio.ble.gap_advertise(None)
+    radio._ble.gap_advertise(None)
     radio.disconnect()
     for _ in range(100):
         if radio.connected:
             time.sleep_ms(50)
-    radio.ble.irq(radio.bonds.on_event)
+    radio._ble.irq(radio._on_secret)

@@ -11,36 +11,30 @@ from flashbdev import bdev
 
 from micropython import const
 
-from .esp32_bonds import Bonds
 from .machine_port import MachinePort
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_A_WEEK_MS = const(7 * 24 * 3600 * 1000)
 _RADIO_BYTES = const(60_000)  # an estimate
 _GROWN_BYTES = const(80_000)  # more than any heap starts with
 _DOZING_HZ = const(80_000_000)  # the least that the radio allows
 _SHORTEST_DOZE_MS = const(20)
 _FEW_FRAMES = const(400)  # in a second
 
-
-class _YieldingFlash:
-    """littlefs takes milliseconds to find a file. Between its reads, this lets the handler run."""
-
-    def __init__(self) -> None:
-        self.writeblocks, self.ioctl = bdev.writeblocks, bdev.ioctl
-
-    def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
-        time.sleep_ms(0)
-        bdev.readblocks(block, buffer, offset)
+# NimBLE's bonds are kept, so that a computer asks its user to pair only once. They are in
+# ESP-IDF's store of small values, which writes one in about 2 ms. A file would take 45.
+_GET_SECRET = const(29)
+_SET_SECRET = const(30)
+_SLOTS = const(7)  # our identity, and two for each computer. NimBLE then drops the oldest.
+_LONGEST_SECRET = const(128)
+_EMPTY = const(b"\0")
 
 
 class Esp32Port(MachinePort):
     EDGE_PERIOD = 32000
-    # A collection holds off the handler for as long as it takes to look at all that is live.
-    KEEPS_PAGES = False
+    KEEPS_PAGES = False  # a collection holds off the handler while it looks at all that is live
 
     def __init__(self, board: "Any") -> None:
         self._hertz = board.CPU_MHZ * 1_000_000
@@ -48,17 +42,24 @@ class Esp32Port(MachinePort):
         # The first ESP32 would have to stop its PLL, on which the radio runs.
         self._dozes = board.MCU == "ESP32S3"
 
+        self._store, buffer = esp32.NVS("eegcap"), bytearray(_LONGEST_SECRET)
+        self._secrets = [_EMPTY] * _SLOTS  # each is its kind, the size of its key, key and value
+        self._unsaved = 0  # a bit a slot
+        for slot in range(_SLOTS):
+            try:
+                self._secrets[slot] = bytes(buffer[: self._store.get_blob(str(slot), buffer)])
+            except OSError:
+                pass
+
         # The heap grows out of the pool that Bluetooth draws on, and Bluetooth that starts with
         # too little panics the chip. So it starts first, and never stops.
-        self.bonds = Bonds()
-        del Bonds.__init__  # as `assembly` does with the other parts' constructors
         ble = bluetooth.BLE()
-        ble.irq(self.bonds.on_event)  # NimBLE asks for them as it starts
+        ble.irq(self._on_secret)  # NimBLE asks for its secrets as it starts
         pool = sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
         if not ble.active() and pool >= _RADIO_BYTES:
             ble.config(le_secure=True, bond=True, mitm=False)
             ble.active(True)
-            self.bonds.save()
+            self._save_bonds()
 
         # `gc.mem_free` counts the pool's largest block, which with PSRAM is megabytes. We count
         # on the one doubling that loading the firmware brings, so the rest stays ESP-IDF's.
@@ -68,6 +69,8 @@ class Esp32Port(MachinePort):
 
         super().__init__(board)
         self.collect, self.free_heap = self._collect, self._free_heap
+        self.ioctl = bdev.ioctl
+        self.writeblocks = bdev.writeblocks
         self._drdy = machine.Pin(board.CHIP_DRDY, machine.Pin.IN, machine.Pin.PULL_UP)
         # Before any Pin.irq, which setting up a counter would switch off.
         self._counter = counter = esp32.PCNT(
@@ -104,11 +107,16 @@ class Esp32Port(MachinePort):
         if dozes:
             machine.freq(self._hertz)
 
+    def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
+        """littlefs takes milliseconds to find a file. Between its reads, the handler can run."""
+        time.sleep_ms(0)
+        bdev.readblocks(block, buffer, offset)
+
     def load(self, module: str) -> None:
         # Only for the import, and only to read, so that files which a user has open stay sound.
         roots: Any = [each for each, path in vfs.mount() if path == "/"]
         try:
-            yielding = roots and vfs.VfsLfs2(_YieldingFlash())
+            yielding = roots and vfs.VfsLfs2(self)
         except OSError:  # it is not littlefs
             yielding = None
         if yielding:
@@ -127,17 +135,35 @@ class Esp32Port(MachinePort):
         before, self._edges = self._edges, self.count_edges()
         if before >= 0:
             self._unhurried = (self._edges - before) % self.EDGE_PERIOD < _FEW_FRAMES
-        if self._unhurried and self.bonds.unsaved:
-            self.bonds.save(1)
+        if self._unhurried and self._unsaved:
+            self._save_bonds(1)
 
-    def store_saved(self, data: bytes) -> None:
-        self.bonds.save()
-        MachinePort.store_saved(self, data)
+    def _on_secret(self, event: int, data: "Any") -> "Any":
+        if event != _GET_SECRET and event != _SET_SECRET:
+            return None
+        key = data[2 if event == _GET_SECRET else 1]
+        start = bytes((data[0],)) + (bytes((len(key),)) + bytes(key) if key else b"")
+        found = [each for each in self._secrets if each.startswith(start)]
+        if event == _GET_SECRET:
+            index = 0 if key else data[1]
+            return found[index][2 + found[index][1] :] if index < len(found) else None
+        if not found and not (data[2] and _EMPTY in self._secrets):
+            return False
+        slot = self._secrets.index(found[0] if found else _EMPTY)
+        self._secrets[slot] = start + bytes(data[2]) if data[2] else _EMPTY
+        self._unsaved |= 1 << slot
+        return True
 
-    def hand_back(self) -> None:
-        self.bonds.save()
-        machine.WDT(timeout=_A_WEEK_MS)  # it can't be stopped, only slowed
-        MachinePort.hand_back(self)
+    def _save_bonds(self, most: int = _SLOTS) -> None:
+        for slot in range(_SLOTS):
+            if most and self._unsaved >> slot & 1:
+                most -= 1
+                self._unsaved &= ~(1 << slot)
+                try:
+                    self._store.set_blob(str(slot), self._secrets[slot])
+                    self._store.commit()
+                except OSError:  # the store is full, so this bond lasts until a reset
+                    pass
 
     def battery_millivolts(self) -> int:
         return int(self._battery.read_uv() * self.board.BATTERY_DIVIDER) // 1000

@@ -2,41 +2,38 @@
 
 import gc
 import hashlib
-import os
-import select
 import sys
 import time
 
 import machine
-import vfs
 
 import micropython
+from micropython import const
 
-from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
+from . import CHIP_BAUDRATE, FIRST_SECOND
 from .bluetooth_radio import BluetoothRadio  # noqa: F401 (it outlasts the page that makes one)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import select
     from typing import Any
 
-    from .interface import Inbox, Radio
-
-_SAVED = "/settings.json"
-_MOUNT_POINT = "/sd"
+_RARE_PAGE = const("eegcap_fw.ports.machine_rare")
 
 
 class MachinePort:
-    bonds: "Any" = None  # where the stack pairs
+    _on_secret: "Any" = None  # where the stack pairs
+    _clear_watchdog_bits: int  # an address, on an RP2
     KEEPS_PAGES = True
     MOST_LOG_BYTES = 256 * 1024
     polled = False
 
     def __init__(self, board: "Any") -> None:
         # In here, since a constructor's code is dropped after boot.
-        def output(number: "int | str | None", level: int) -> "machine.Pin | None":
+        def _output(number: "int | str | None", level: int) -> "machine.Pin | None":
             return None if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
 
-        def bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
+        def _bus(pins: "dict[str, int]", baudrate: int, phase: int) -> machine.SPI:
             # The bus keeps MISO's pull. Without it an RP2's pad pulls down, and an ESP32's floats.
             return machine.SPI(
                 pins["id"],
@@ -54,18 +51,19 @@ class MachinePort:
         self.poll: Any = gc.isenabled  # nothing to poll, and no call does less
         self.collect: Any = gc.collect
         self.free_heap: Any = gc.mem_free
+        self.sha256: Any = hashlib.sha256
         self.pause_ms: Any = time.sleep_ms
         self.ticks_us: Any = time.ticks_us
         self.ticks_ms: Any = time.ticks_ms
         self.ticks_diff: Any = time.ticks_diff
-        self.chip_selects: Any = [output(number, 1) for number in board.CHIP_CS]
-        output(getattr(board, "CHIP_PWDN", None), 1)
-        self.chip_reset: Any = output(board.CHIP_RESET, 1)
-        output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
-        self.chip_bus: Any = bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
-        self.card_select: Any = output(board.CARD_CS, 1)
-        self.card_bus: Any = board.CARD_BUS and bus(board.CARD_BUS, 400_000, 0)
-        self.set_led: Any = output(board.LED, 0) or bool  # which takes a level, and does nothing
+        self.chip_selects: Any = [_output(number, 1) for number in board.CHIP_CS]
+        _output(getattr(board, "CHIP_PWDN", None), 1)
+        self.chip_reset: Any = _output(board.CHIP_RESET, 1)
+        _output(board.CHIP_START, 0)  # the START command is used, which a chip's reset undoes
+        self.chip_bus: Any = _bus(board.CHIP_BUS, CHIP_BAUDRATE, 1)
+        self.card_select: Any = _output(board.CARD_CS, 1)
+        self.card_bus: Any = board.CARD_BUS and _bus(board.CARD_BUS, 400_000, 0)
+        self.set_led: Any = _output(board.LED, 0) or bool  # which takes a level, and does nothing
         self._watchdog: machine.WDT | None = None
         self._console: select.poll | None = None
 
@@ -84,18 +82,6 @@ class MachinePort:
         for _ in console.ipoll(milliseconds):
             self.interrupted = sys.stdin.buffer.read(1) == b"\x03"
 
-    def take_charge(self) -> None:
-        # A KeyboardInterrupt could land in the DRDY handler, which would swallow it, or in FatFs.
-        micropython.kbd_intr(-1)
-        self.interrupted = False
-        self._console = select.poll()
-        self._console.register(sys.stdin, select.POLLIN)
-        self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
-
-    def hand_back(self) -> None:
-        self._console = self._watchdog = None
-        micropython.kbd_intr(3)
-
     def feed_watchdog(self) -> None:
         if self._watchdog:
             self._watchdog.feed()
@@ -109,34 +95,17 @@ class MachinePort:
         seconds = int(time.time()) + (946_684_800 if time.gmtime(0)[0] == 2000 else 0)
         return seconds if seconds >= FIRST_SECOND else 0
 
-    def sha256(self, data: bytes) -> "Any":
-        return hashlib.sha256(data)
-
-    def open_volume(self, device: "Any") -> "Any":
-        volume = vfs.VfsFat(device)  # type: ignore[abstract]  # a slip in the stubs
-        self.close_volume()
-        vfs.mount(volume, _MOUNT_POINT)  # for the REPL
-        return volume
-
-    def close_volume(self) -> None:
-        try:
-            vfs.umount(_MOUNT_POINT)
-        except OSError:
-            pass
-
-    def load_saved(self) -> bytes:
-        try:
-            with open(_SAVED, "rb") as file:
-                return file.read()
-        except OSError:
-            return b""
-
-    def store_saved(self, data: bytes) -> None:
-        with open(_SAVED + ".new", "wb") as file:
-            file.write(data)
-        os.rename(_SAVED + ".new", _SAVED)
-
-    def open_radio(self, name: str, inbox: "Inbox") -> "Radio":
-        from .bluetooth_setup import open_radio
-
-        return open_radio(name, inbox, self.bonds)
+    def __getattr__(self, name: str) -> "Any":
+        if name not in (
+            "take_charge",
+            "hand_back",
+            "open_volume",
+            "close_volume",
+            "load_saved",
+            "store_saved",
+            "open_radio",
+        ):
+            raise AttributeError(name)
+        self.load(_RARE_PAGE)
+        method = getattr(sys.modules[_RARE_PAGE], name)
+        return lambda *given: method(self, *given)

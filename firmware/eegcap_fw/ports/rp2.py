@@ -15,8 +15,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# The first PWM slice and the watchdog's control register, from the datasheets.
-_ADDRESSES = {"RP2040": (0x40050000, 0x40058000), "RP2350": (0x400A8000, 0x400D8000)}
 _PWM_FUNCTION = const(4)
 _SLICE_BYTES = const(0x14)
 _DIVIDER_AT = const(0x04)
@@ -37,7 +35,11 @@ class Rp2Port(MachinePort):
             raise ValueError("only odd pins can count edges: move DRDY to one")
         pin = machine.Pin
         self._drdy = pin(board.CHIP_DRDY, pin.ALT, pin.PULL_UP, alt=_PWM_FUNCTION)
-        pwm, self._watchdog_control = _ADDRESSES[board.MCU]
+        # The first PWM slice and the watchdog's control register, from the datasheets.
+        pwm, watchdog = (
+            (0x40050000, 0x40058000) if board.MCU == "RP2040" else (0x400A8000, 0x400D8000)
+        )
+        self._clear_watchdog_bits = watchdog + _CLEAR_BITS_ALIAS
         pwm += (board.CHIP_DRDY >> 1 & 7) * _SLICE_BYTES
         registers = machine.mem32
         registers[pwm + _DIVIDER_AT] = 0x10  # 1.0
@@ -51,11 +53,6 @@ class Rp2Port(MachinePort):
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING, hard=True)
-
-    def hand_back(self) -> None:
-        # machine.WDT has no stop, but the hardware has an enable bit.
-        machine.mem32[self._watchdog_control + _CLEAR_BITS_ALIAS] = 1 << 30
-        super().hand_back()
 
     def battery_millivolts(self) -> int:
         return int((self._battery.read_u16() * 3300 >> 16) * self.board.BATTERY_DIVIDER)

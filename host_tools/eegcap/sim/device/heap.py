@@ -62,6 +62,7 @@ class Heap:
         self.shares_pool = self.pool > 0
         self._size = self._size or _HEAP_BYTES[mcu]
         self._lent = False
+        self._longest_ns = 0  # of a collection, once the chip has converted
         self._world = world
         self._live = self._new = self.peak = 0  # at the last collection, and since
         self._buffers = self._toward_threshold = self._unsure = 0
@@ -156,6 +157,7 @@ class Heap:
         return {
             "collections": self.collections,
             "unplanned_collections": self.unplanned_collections,
+            "longest_collection_us": self._longest_ns // 1000,
             "heap_bytes": self._size,
             "peak_heap_bytes": self.peak,
             "allocated_bytes": self.allocated,
@@ -197,4 +199,7 @@ class Heap:
         self._toward_threshold = 0
         tenths = objects * _COLLECT_OBJECTS + self._buffers * _COLLECT_BUFFERS
         tenths += garbage * _COLLECT_GARBAGE
-        world.cpu.hold(world.cpu.ns(tenths // 10))
+        duration = world.cpu.ns(tenths // 10)
+        if world.wiring.edges:
+            self._longest_ns = max(self._longest_ns, duration)
+        world.cpu.hold(duration)
