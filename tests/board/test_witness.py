@@ -3,6 +3,7 @@
 import json
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import eegcap
@@ -118,7 +119,11 @@ def test_the_command_takes_a_users_uf2_and_reports_its_figures(run_eegcap, tmp_p
     recording = eegcap.read(tmp_path / "c.img")
     assert (recording.samples, list(recording.gaps)) == (250, [])
 
-    starved = run_eegcap("sim", "run", *options, "--heap=30000", "--fault=card-out@1", fails=True)
-    assert "MemoryError" in starved.stderr and "larger --heap" in starved.stderr
+    # Not through `run_eegcap`, since here the board's own traceback is wanted.
+    command = [sys.executable, "-m", "eegcap", "sim", "run", *options, "--heap=30000"]
+    command.append("--fault=card-out@1")
+    starved = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert starved.returncode and "MemoryError" in starved.stderr
+    assert starved.stderr.endswith("try a larger --heap\n")
     refused = run_eegcap("sim", "run", *options, "--fault=exception@1", fails=True)
     assert ".elf" in refused.stderr

@@ -10,6 +10,12 @@ from eegcap import sim
 from eegcap.deploy import drives
 from support.caps import generated_eeg
 
+BOOT_OUT = """\
+Adafruit CircuitPython 10.3.0 on 2026-09-01; Adafruit Feather nRF52840 Express with nRF52840
+Board ID:feather_nrf52840_express
+UID:%s
+"""
+
 
 @pytest.fixture(autouse=True)
 def usb_bus(monkeypatch):
@@ -24,6 +30,15 @@ def mounted(monkeypatch):
     found = []
     monkeypatch.setattr(drives, "mounted_drives", lambda: found)
     return found
+
+
+@pytest.fixture
+def circuitpy(tmp_path, mounted):
+    mounted.append(drive := tmp_path / "CIRCUITPY")
+    drive.mkdir()
+    (drive / "boot_out.txt").write_text(BOOT_OUT % "0123456789ABCDEF")
+    (drive / "code.py").write_text("print('Hello World!')")
+    return drive
 
 
 @pytest.fixture

@@ -19,22 +19,8 @@ from eegcap.usb.ports import find_port
 from support.caps import assert_same_codes, generated_eeg
 
 FEATHER = "feather_nrf52840"
-BOOT_OUT = """\
-Adafruit CircuitPython 10.3.0 on 2026-09-01; Adafruit Feather nRF52840 Express with nRF52840
-Board ID:feather_nrf52840_express
-UID:%s
-"""
 # The numbers that a .mpy file's header gives them.
 ARCHITECTURES = {"armv6m": 4, "armv7m": 5, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
-
-
-@pytest.fixture
-def circuitpy(tmp_path, mounted):
-    mounted.append(drive := tmp_path / "CIRCUITPY")
-    drive.mkdir()
-    (drive / "boot_out.txt").write_text(BOOT_OUT % "0123456789ABCDEF")
-    (drive / "code.py").write_text("print('Hello World!')")
-    return drive
 
 
 def identity(folder):

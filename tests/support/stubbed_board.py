@@ -29,7 +29,8 @@ KEY = bytes(range(32))
 
 _HEADER = struct.Struct("<6iI")
 _CHIP, _CARD, _NOTIFY, _AWOKE = 1, 2, 3, 4
-_CONNECTED, _WRITTEN, _MTU, _SET_PERIOD, _WEIGH, _CTRL_C = 1, 3, 21, 100, 101, 102
+_CONNECTED, _DISCONNECTED, _WRITTEN, _MTU = 1, 2, 3, 21
+_SET_PERIOD, _WEIGH, _CTRL_C = 100, 101, 102
 _COMMAND, _CREDIT, _PING = 2, 3, 4
 _START, _STOP, _STANDBY = b"\x08", b"\x0a", b"\x04"
 _PING_US = 500_000  # as the real host does
@@ -176,6 +177,13 @@ class StubbedBoard:
         self.ask(op="auth", proof=wire.digest(KEY, protocol.HOST_PROOF + nonces).hex())
         self._session_key = wire.digest(KEY, protocol.SESSION_KEY + nonces)
         self._ping_at = self._now
+
+    def disconnect(self):
+        self._session_key = self._ping_at = None
+        self._events.append((_DISCONNECTED, 0, b""))
+        while self._events:
+            self._step()
+        self._step()
 
     def ask(self, **document):
         self._counter += 1

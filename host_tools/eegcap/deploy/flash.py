@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import shutil
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from eegcap.usb.raw_repl import BoardError, RawRepl
 
 _UNFINISHED = ".part"
 _PIECE_BYTES = 1536
+_CLUSTER_BYTES = 1024  # the most on a drive as small as CIRCUITPY
 _FULL = "the board's flash is full: remove files of your own from it, and run this again"
 _HELPERS = """\
 import binascii, hashlib, os
@@ -19,17 +21,16 @@ def mode(path):
         return os.stat(path)[0]
     except OSError:
         return 0
-def digests(path, found):
+def print_digests(path):
     if mode(path) & 0x4000:
         for name in os.listdir(path):
-            digests(path + "/" + name, found)
+            print_digests(path + "/" + name)
     elif mode(path):
         digest = hashlib.sha256() if hasattr(hashlib, "sha256") else hashlib.new("sha256")
         with open(path, "rb") as file:
             while piece := file.read(512):
                 digest.update(piece)
-        found[path[1:]] = digest.digest()
-    return found
+        print(repr((path[1:], digest.digest())), end=",")
 def read(path):
     with open(path, "rb") as file:
         return file.read()
@@ -45,6 +46,11 @@ class Flash(Protocol):
         """The SHA-256 of each file at or below a path, which need not exist."""
 
     def read(self, path: str) -> bytes: ...
+
+    def size(self, path: str) -> int: ...
+
+    def space(self) -> tuple[int, int]:
+        """The bytes in a block, and those that are free."""
 
     def write(self, path: str, content: bytes) -> None:
         """The file appears whole or not at all."""
@@ -69,10 +75,19 @@ class ReplFlash:
         return True
 
     def digests(self, path: str) -> dict[str, bytes]:
-        return self._repl.evaluate(f"digests({'/' + path!r}, {{}})")
+        # Printed one by one, since a small heap has no room for them all at once.
+        code = f"print('[', end='')\nprint_digests({'/' + path!r})\nprint(']')"
+        return dict(self._repl.printed_value(code))
 
     def read(self, path: str) -> bytes:
         return self._repl.evaluate(f"read({'/' + path!r})")
+
+    def size(self, path: str) -> int:
+        return self._repl.evaluate(f"os.stat({'/' + path!r})[6]")
+
+    def space(self) -> tuple[int, int]:
+        _, block, _, free_blocks = self._repl.evaluate("os.statvfs('/')[:4]")
+        return block, block * free_blocks
 
     def write(self, path: str, content: bytes) -> None:
         self.make_folder(path.rpartition("/")[0])
@@ -116,6 +131,12 @@ class DriveFlash:
 
     def read(self, path: str) -> bytes:
         return (self._drive / path).read_bytes()
+
+    def size(self, path: str) -> int:
+        return (self._drive / path).stat().st_size
+
+    def space(self) -> tuple[int, int]:
+        return _CLUSTER_BYTES, shutil.disk_usage(self._drive).free
 
     def write(self, path: str, content: bytes) -> None:
         self.make_folder(path.rpartition("/")[0])

@@ -13,6 +13,7 @@ from eegcap.boards import DEFAULT_BOARD, load_board
 from eegcap.deploy import drives
 from eegcap.deploy.build import MAIN, PACKAGES, build_firmware, require_mpy_version
 from eegcap.deploy.chips import has_mcu, runs_circuitpython
+from eegcap.deploy.fit import check_heap, check_space
 from eegcap.deploy.flash import DriveFlash, Flash, ReplFlash
 from eegcap.deploy.identity import check_name, install_identity
 from eegcap.deploy.image import flash_image, wait_for
@@ -115,6 +116,9 @@ def deploy(
             require_mpy_version(runtime.mpy_version)
             architecture = runtime.architecture
         files = build_firmware(board, architecture)
+        if target.repl:
+            check_heap(target.repl, constants)
+        check_space(target.flash, files, _places(files))
         name = install_identity(target.flash, runtime.unique_id, name, new_key, note)
         if runs_circuitpython(constants):
             install_settings(target.flash)
@@ -186,9 +190,13 @@ def _circuitpy(board: SimpleNamespace, drive: Path | None, unique_id: bytes = b"
     return found[0]
 
 
+def _places(files: dict[str, bytes]) -> list[str]:
+    return [*PACKAGES, *(path for path in files if not path.startswith(tuple(PACKAGES)))]
+
+
 def _copy(flash: Flash, files: dict[str, bytes], progress: Progress, note: Note) -> int:
     wanted = {path: hashlib.sha256(content).digest() for path, content in files.items()}
-    places = [*PACKAGES, *(path for path in files if not path.startswith(tuple(PACKAGES)))]
+    places = _places(files)
 
     def installed() -> dict[str, bytes]:
         return {path: digest for place in places for path, digest in flash.digests(place).items()}

@@ -27,31 +27,38 @@ def set_aside(flash: Flash, path: str, note: Callable[[str], None]) -> None:
     note(f"The board's own {path} is now {spare}.")
 
 
-def keep_users_files(
-    flash: Flash,
-    present: Mapping[str, bytes],
-    wanted: Mapping[str, bytes],
-    note: Callable[[str], None],
-) -> dict[str, bytes]:
-    """Given the digests of files that are in the way, move the user's, and return the rest."""
-    recorded = flash.read(RECORD).decode("latin-1").split() if flash.digests(RECORD) else []
+def users_files(
+    flash: Flash, present: Mapping[str, bytes], wanted: Mapping[str, bytes]
+) -> list[str]:
+    """Given the digests of files that are in the way, those that are the user's."""
     shipped = (boards.MAIN_FILE, boards.REPL_FILE, *boards.BOARDS_FOLDER.glob("*.py"))
     standard = _marks(hashlib.sha256(file.read_bytes()).digest() for file in shipped)
     standard |= set(_UNRECORDED.split())
-    ours = standard | set(recorded)
+    recorded = _recorded(flash)
+    ours = standard | recorded
     for path in present.keys() & wanted.keys():
         # We installed a maker's own board file too, but this update has forgotten to name it.
         if path.endswith("cap_board.py") and _marks([wanted[path]]) <= standard:
             ours -= _marks([present[path]]) - standard
     # Without a record, compiled files are those of 0.1.0, which differ with the compiler.
     never_theirs = (".part",) if recorded else (".part", ".mpy")
-    users = [
+    return [
         path
         for path, digest in present.items()
         if digest != wanted.get(path)
         and not _marks([digest]) <= ours
         and not path.endswith(never_theirs)
     ]
+
+
+def keep_users_files(
+    flash: Flash,
+    present: Mapping[str, bytes],
+    wanted: Mapping[str, bytes],
+    note: Callable[[str], None],
+) -> dict[str, bytes]:
+    """Move the user's files out of the way, and return the rest."""
+    users = users_files(flash, present, wanted)
     in_packages = [path for path in users if path.count("/") > 1]
     if in_packages:  # out of them, or the next update would meet the files again
         folders = (f"old{number or ''}" for number in count())
@@ -67,13 +74,17 @@ def keep_users_files(
     rest = {path: digest for path, digest in present.items() if path not in users}
     # Old and new, before any is copied, so that an interrupted update still knows both.
     digests = [*rest.values(), *wanted.values()]
-    if not _marks(digests) <= set(recorded):
+    if not _marks(digests) <= _recorded(flash):
         record_as_ours(flash, digests)
     return rest
 
 
 def record_as_ours(flash: Flash, digests: Iterable[bytes]) -> None:
     flash.write(RECORD, "\n".join(sorted(_marks(digests))).encode())
+
+
+def _recorded(flash: Flash) -> set[str]:
+    return set(flash.read(RECORD).decode("latin-1").split() if flash.digests(RECORD) else [])
 
 
 def _marks(digests: Iterable[bytes]) -> set[str]:

@@ -55,7 +55,11 @@ class RawRepl:
         return output
 
     def evaluate(self, expression: str) -> Any:
-        lines = self.run(f"print(repr({expression}))").decode(errors="replace").splitlines()
+        return self.printed_value(f"print(repr({expression}))")
+
+    def printed_value(self, code: str) -> Any:
+        """The literal that the code prints as its last line."""
+        lines = self.run(code).decode(errors="replace").splitlines()
         try:
             return ast.literal_eval(lines[-1])
         except (IndexError, SyntaxError, ValueError) as error:
