@@ -60,17 +60,11 @@ class Heap:
     def collect(self) -> None:
         modules = sys.modules
         for name in tuple(modules):
-            if name not in self.resident and name.startswith(("eegcap_fw.", "ads1299.")):
+            if name not in self.resident and name.startswith("eegcap_fw."):
                 del modules[name]
                 package, _, name = name.rpartition(".")
                 if package in modules and name in modules[package].__dict__:
                     delattr(modules[package], name)
-        driver: Any = modules.get("ads1299")
-        if driver:  # its package names the whole driver, of which we need a part
-            for name in driver.__all__:
-                if name in driver.__dict__:
-                    delattr(driver, name)
-            driver.__getattr__ = _from_whole_driver
         self.await_frame()
         self._port.collect()
         if self.weighs:
@@ -78,14 +72,3 @@ class Heap:
             self.free_bytes = self._port.free_heap()
         self.room = max(_LEAST_ROOM_BYTES, self.free_bytes - _SLACK_BYTES)
         self.least = max(0, self.room - self.most_garbage)
-
-
-def _from_whole_driver(name: str) -> "Any":
-    """For a user who imports the driver after us."""
-    if name not in sys.modules["ads1299"].__all__:
-        try:
-            return __import__("ads1299." + name, None, None, [name])
-        except ImportError:
-            raise AttributeError(name)
-    del sys.modules["ads1299"]
-    return getattr(__import__("ads1299"), name)

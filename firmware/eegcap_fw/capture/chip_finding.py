@@ -1,6 +1,5 @@
 """A page: finding and resetting the chips, with their driver, which is too big to stay."""
 
-from ads1299.chip import ADS1299
 from ads1299.registers import CONFIG1
 from micropython import const
 
@@ -16,8 +15,12 @@ if TYPE_CHECKING:
 _CLOCK_OUTPUT = const(0xB6)
 
 
-def connect(chips: "Chips", power_up_ms: int = 0) -> "Any":
+def connect(chips: "Chips", power_up_ms: int = 0, for_user: bool = False) -> "Any":
     """Reset the chips, and give their driver. Raises OSError, saying what to check."""
+    if for_user:  # `deploy` points the firmware's import statements at a copy with short names
+        ADS1299 = __import__("ads1299").ADS1299
+    else:
+        from ads1299.chip import ADS1299  # type: ignore[no-redef]
     port = chips.port
     bus, selects = port.chip_bus, port.chip_selects
     options: Any = {
@@ -35,8 +38,10 @@ def connect(chips: "Chips", power_up_ms: int = 0) -> "Any":
         except OSError:
             driver.reset()
     if count > 1:
-        from ads1299.cascade import Cascade
-
+        if for_user:
+            Cascade = __import__("ads1299.cascade").cascade.Cascade
+        else:
+            from ads1299.cascade import Cascade  # type: ignore[no-redef]
         driver = Cascade(bus, selects, None, port.chip_reset, **options)
     if not chips.count:
         chips.count, chips.channels = count, driver.channels

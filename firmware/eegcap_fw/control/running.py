@@ -1,5 +1,7 @@
 """A page: what happens as the main loop begins and ends, and after it has met an exception."""
 
+import sys
+
 from .. import VERSION
 from ..messages import explain
 from .recording import apply, stop
@@ -13,7 +15,11 @@ def start_up(operator: "Operator") -> None:
     port = operator.port
     print("eegcap %s on %s, named %s" % (VERSION, port.board.TITLE, operator.name))
     operator.wanted = operator.wanted or operator.settings.values()["autostart"]
-    operator.chips.driver = None
+    if operator.chips.driver:  # a user had it at the REPL, and a small heap can't keep it
+        operator.chips.driver = None
+        for name in tuple(sys.modules):
+            if name.startswith("ads1299"):
+                del sys.modules[name]
     if not operator.idle_link:
         print("the radio is off, for want of a key: run eegcap deploy")
     else:

@@ -7,6 +7,14 @@ On 32-bit ARM, `len(x)` takes 2,600 instructions, most of them to learn that the
 import ast
 
 _OFTEN_CALLED = ("len", "min", "max", "range")
+# As globals these mean nothing, and as names they cost no heap. No traceback shows them.
+_IN_EVERY_IMAGE = (
+    "append clear copy endswith extend find from_bytes get insert isalpha isdigit islower isspace "
+    "isupper items join keys lower lstrip pop popitem readinto readline remove replace "
+    "reverse rfind rindex rsplit rstrip setdefault sort split startswith strip to_bytes "
+    "upper args decode difference discard intersection isdisjoint issubset issuperset union "
+    "partition rpartition splitlines center flush getvalue seek tell readlines"
+)
 
 
 def call_directly(tree: ast.Module) -> None:
@@ -24,7 +32,8 @@ def call_directly(tree: ast.Module) -> None:
     by_file = {(owner.label, name): owner for owner, name in methods}  # type: ignore[attr-defined]
     for owner in classes:  # or like the class's own
         by_file |= {(owner.name.lower(), name): each for each, name in methods if each is owner}
-    called = set()
+    called: dict[str, str] = {}  # each method's global name
+    free_names = iter(_IN_EVERY_IMAGE.split())
     for caller in classes:
         bases = [ast.unparse(base) for base in caller.bases]
         family = [caller, *(each for each in classes if each.name in bases)]
@@ -36,11 +45,13 @@ def call_directly(tree: ast.Module) -> None:
                     if label == "self":
                         owner = next((each for each in family if (each, name) in methods), None)
                     if owner:
-                        called.add(f"{owner.name}.{name}")
-                        node.func = ast.Name(f"_{owner.name}_{name}", ast.Load())
+                        method = f"{owner.name}.{name}"
+                        if method not in called:
+                            called[method] = next(free_names, f"_{owner.name}_{name}")
+                        node.func = ast.Name(called[method], ast.Load())
                         node.args.insert(0, receiver)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    lines = [f"_{method.replace('.', '_')} = {method}" for method in sorted(called)]
+    lines = [f"{name} = {method}" for method, name in called.items()]
     lines += [f"{name} = {name}" for name in _OFTEN_CALLED if name in used]
     for statement in ast.parse("\n".join(lines)).body:
         statement.label = ""  # type: ignore[attr-defined]

@@ -14,13 +14,16 @@ import string
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-_OF_THE_RUNTIME = (builtins, json, str, bytearray, list, dict, set, io.BytesIO, OSError)
+_OF_THE_RUNTIME = (builtins, json, int, str, bytearray, list, dict, set, io.BytesIO, OSError)
 _REACHED_FROM_OUTSIDE = (
     "make_cap VERSION Cap run configure frontend listing Refused "  # at the REPL
     "SDCard CardError sectors retries worst_stall_ms readblocks writeblocks ioctl "
+    "ADS1299 Cascade channels reset standby read_registers write_register write_registers "
+    "init write_readinto "  # a port's stand-in for the runtime's bus has them too
     "NAME "  # a board file has one too
     "Packer pack update_crc "  # the kernels, whose time is counted
 )
+_OURS = ("self", "port", "radio", "inbox", "bonds", "MachinePort")
 # Users call their functions with keywords.
 _PUBLIC_MODULES = ("eegcap_fw", "eegcap_fw.control.repl")
 
@@ -54,25 +57,24 @@ def _members(owner: ast.Module | ast.ClassDef) -> Iterator[str]:
 def shorten(
     trees: dict[str, ast.Module], declared: dict[str, set[str]], members: dict[str, list[str]]
 ) -> None:
-    """Change the modules in place. The driver's and the ports' public names stay."""
+    """Change the modules in place. The driver's public names stay."""
     nodes = {module: list(ast.walk(tree)) for module, tree in trees.items()}
     everywhere = [node for each in nodes.values() for node in each]
     keywords = {node.arg for node in everywhere if isinstance(node, ast.keyword) and node.arg}
-    kept = (
-        keywords
-        | set(_REACHED_FROM_OUTSIDE.split())
-        | {n for each in _OF_THE_RUNTIME for n in dir(each)}
-    )
-    kept |= {node.value for node in everywhere if isinstance(node, ast.Constant)}  # type: ignore[misc]
+    spelt = {str(node.value) for node in everywhere if isinstance(node, ast.Constant)}
+    kept = keywords | spelt | set(_REACHED_FROM_OUTSIDE.split())
+    kept |= {name for each in _OF_THE_RUNTIME for name in dir(each)}
     kept |= {node.name or "" for node in everywhere if isinstance(node, ast.ExceptHandler)}
     for module, tree in trees.items():
         parts = members.get(module, [module])
         in_driver = module.startswith("ads1299")
-        _shorten_locals(tree, keywords, public=in_driver or module in _PUBLIC_MODULES)
+        _shorten_locals(tree, keywords | spelt, public=in_driver or module in _PUBLIC_MODULES)
         kept.update(module.split("."))
         kept.update(node.arg for node in nodes[module] if isinstance(node, ast.arg))
-        if in_driver or any(".ports" in part for part in parts):  # they call the runtime
+        if in_driver:
             kept.update(name for name in _names(nodes[module]) if not name.startswith("_"))
+        elif any(".ports" in part for part in parts):
+            kept.update(_maybe_the_runtimes(nodes[module]))
     neighbours = defaultdict(set)
     module_globals = [
         {*_members(tree), *(n.asname or n.name for n in nodes[module] if isinstance(n, ast.alias))}
@@ -100,6 +102,17 @@ def _stored(nodes: Iterable[ast.AST]) -> list[str]:
 
 def _names(nodes: Iterable[ast.AST]) -> Iterator[str]:
     return (getattr(n, field, None) or "" for n in nodes for field in ("id", "attr", "name"))
+
+
+def _maybe_the_runtimes(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    """What a port imports from outside, or reaches on an object that is not plainly ours."""
+    for node in nodes:
+        match node:
+            case ast.Attribute(owner, name) if not name.startswith("_"):
+                if ast.unparse(owner).rpartition(".")[2].lstrip("_") not in _OURS:
+                    yield name
+            case ast.ImportFrom(str(module), aliases) if not module.startswith("eegcap_fw"):
+                yield from (alias.name for alias in aliases)
 
 
 def _short_names(letters: str) -> Iterator[str]:

@@ -3,6 +3,8 @@
 A board keeps every name that it has ever loaded, and looks up another module's constant each time.
 So types and docstrings go, constants are written out, modules are bundled, and internal names are
 shortened. A traceback still gives the file and the line of the plain source.
+
+The driver's names are public, so the firmware gets a copy of its own, which is shrunk with it.
 """
 
 import ast
@@ -15,7 +17,7 @@ from eegcap.deploy.bundles import bundle, label_functions
 from eegcap.deploy.direct_calls import call_directly
 from eegcap.deploy.short_names import declared_names, shorten
 
-_FIRMWARE = "eegcap_fw"
+_FIRMWARE, _DRIVER = "eegcap_fw", "ads1299"
 _ALL_CONSTANTS = [
     f"{_FIRMWARE}.{module}"
     for module in ("log_format", "protocol", "sd_card.faults", "control.settings_names")
@@ -30,28 +32,37 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
 
     With no port, each module and each name stays as it is.
     """
-    paths, trees = {}, {}
-    for package in (boards.DRIVER_PACKAGE, boards.FIRMWARE_PACKAGE):
-        for file in sorted(package.rglob("*.py")):
-            path = file.relative_to(package.parent)
-            name = _module_name(path)
-            paths[name], trees[name] = path, ast.parse(file.read_bytes(), str(path))
-    declared = declared_names(trees)
-    for tree in trees.values():
+    paths: dict[str, Path] = {}
+    driver = _parse(boards.DRIVER_PACKAGE, Path(_DRIVER), paths)
+    trees = _parse(boards.FIRMWARE_PACKAGE, Path(_FIRMWARE), paths)
+    trees |= _parse(boards.DRIVER_PACKAGE, Path(_FIRMWARE, _DRIVER), paths)
+    trees[f"{_FIRMWARE}.{_DRIVER}"].body.clear()  # it would load every module
+    declared, in_driver = declared_names(trees), declared_names(driver)
+    for tree in (driver | trees).values():
         _Untyped().visit(tree)
-    firmware = {name: tree for name, tree in trees.items() if name.startswith(_FIRMWARE)}
-    constants = {name: _take_constants(name, tree) for name, tree in firmware.items()}
-    for name, tree in firmware.items():
+    constants = {name: _take_constants(name, tree) for name, tree in trees.items()}
+    for name, tree in trees.items():
         _Inliner(name, ".".join(paths[name].parts[:-1]), constants).visit(tree)
         declared[name] = declared[name] - set(constants[name])
     if port:
         members = bundle(trees, port)
         call_directly(trees[f"{_FIRMWARE}.core"])
+        shorten(driver, in_driver, {})
         shorten(trees, declared, members)
         for name in members:
             label_functions(trees[name])
             paths[name] = Path(*name.split(".")).with_suffix(".py")
-    return {paths[name].as_posix(): _on_its_lines(tree) for name, tree in trees.items()}
+    return {paths[name].as_posix(): _on_its_lines(tree) for name, tree in (driver | trees).items()}
+
+
+def _parse(package: Path, place: Path, paths: dict[str, Path]) -> dict[str, ast.Module]:
+    """A package's modules, named as if it lay at `place`. Adds to `paths`."""
+    trees = {}
+    for file in sorted(package.rglob("*.py")):
+        path = place / file.relative_to(package)
+        name = _module_name(path)
+        paths[name], trees[name] = path, ast.parse(file.read_bytes(), str(path))
+    return trees
 
 
 def _module_name(path: Path) -> str:
@@ -121,6 +132,8 @@ class _Inliner(_Pruner):
         base = self._package.split(".")
         base = base[: len(base) + 1 - node.level] if node.level else []
         source = ".".join(base + ([node.module] if node.module else []))
+        if source.partition(".")[0] == _DRIVER:
+            source = f"{_FIRMWARE}.{source}"
         for alias in list(node.names):
             local, module = alias.asname or alias.name, f"{source}.{alias.name}"
             if module in self._constants:
