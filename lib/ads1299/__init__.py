@@ -4,7 +4,8 @@
 """
 
 from .chip import ADS1299, ADS1299Error
-from .registers import REGISTER_COUNT, register_address, register_name, registers_match
+from .register_map import REGISTER_COUNT, registers_match
+from .registers import register_address, register_name
 from .settings import decode_settings, encode_settings
 
 __all__ = [

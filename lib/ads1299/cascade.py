@@ -2,7 +2,7 @@
 
 from .cascade_settings import join_settings
 from .chip import ADS1299, ADS1299Error
-from .registers import CONFIG1, REGISTER_COUNT
+from .register_map import CONFIG1, REGISTER_COUNT
 from .settings import CHANNEL_FIELDS, decode_settings, encode_settings
 
 TYPE_CHECKING = False

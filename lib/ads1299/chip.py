@@ -1,7 +1,7 @@
 """One ADS1299 on an SPI bus in mode 1."""
 
 from . import delay
-from .registers import (
+from .register_map import (
     CH1SET,
     CONFIG1,
     CONFIG3,
@@ -11,12 +11,9 @@ from .registers import (
     LOFF,
     REGISTER_COUNT,
     channels_of,
-    check_register,
-    default_image,
-    register_address,
-    register_name,
     steady_bits,
 )
+from .registers import check_register, default_image, register_address, register_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The chip's monitors, loaded on first use. Each is handed the `ADS1299`."""
 
-from .registers import CH1SET, CONFIG3, CONFIG4, LOFF_STATP
+from .register_map import CH1SET, CONFIG3, CONFIG4, LOFF_STATP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

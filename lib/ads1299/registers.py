@@ -1,31 +1,37 @@
-"""The register map, and which values each register may hold."""
+"""The registers' names, and which values each may hold. It also gives all of `register_map`."""
+
+from .register_map import (  # noqa: F401
+    BIAS_SENSP,
+    CH1SET,
+    CONFIG1,
+    CONFIG2,
+    CONFIG3,
+    CONFIG4,
+    FIXED_BITS,
+    GAINS,
+    GPIO,
+    LOFF,
+    LOFF_STATP,
+    REGISTER_COUNT,
+    channels_of,
+    is_read_only,
+    registers_match,
+    steady_bits,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-REGISTER_COUNT = 24
-CONFIG1 = 0x01
-CONFIG2 = 0x02
-CONFIG3 = 0x03
-LOFF = 0x04
-CH1SET = 0x05
-BIAS_SENSP = 0x0D
-LOFF_STATP = 0x12
-GPIO = 0x14
-CONFIG4 = 0x17
-GAINS = (1, 2, 4, 6, 8, 12, 24)
 
 _NAMES = (
     "ID CONFIG1 CONFIG2 CONFIG3 LOFF CH1SET CH2SET CH3SET CH4SET CH5SET CH6SET CH7SET CH8SET "
     "BIAS_SENSP BIAS_SENSN LOFF_SENSP LOFF_SENSN LOFF_FLIP LOFF_STATP LOFF_STATN GPIO MISC1 MISC2 "
     "CONFIG4"
 )
-# By address: the bits that a user may choose, and the value that the others must have.
+# By address: the bits that a user may choose.
 _FREE_BITS = (
     b"\x00\x67\x17\x9e\xef\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0\0\xff\x20\0\x0a"
 )
-FIXED_BITS = b"\x00\x90\xc0\x60\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
 
 
 def default_image(channels: int) -> bytearray:
@@ -57,15 +63,6 @@ def is_integer(value: "Any") -> bool:
     return isinstance(value, int) and not isinstance(value, bool)
 
 
-def is_read_only(address: int) -> bool:
-    return address == 0 or LOFF_STATP <= address < GPIO
-
-
-def channels_of(identity: int) -> int:
-    """The number of channels that an ID register stands for, or 0 if it is another chip's."""
-    return 4 + 2 * (identity & 3) if 0x1C <= identity & 0x1F <= 0x1E else 0
-
-
 def check_register(address: int, value: int, channels: int, bench: bool) -> None:
     """Raise ValueError unless the datasheet allows this write. Otherwise nothing is allocated."""
     if is_read_only(address):
@@ -95,20 +92,3 @@ def check_register(address: int, value: int, channels: int, bench: bool) -> None
     else:
         return
     raise ValueError("%s can't be %r: %s" % (register_name(address), value, problem))
-
-
-def steady_bits(address: int, value: int) -> int:
-    """The bits that read back as written: not the status bits, nor the levels of GPIO inputs."""
-    if address == GPIO:
-        return 0xFF ^ ((value & 0x0F) << 4)
-    if is_read_only(address):
-        return 0
-    return 0xFE if address == CONFIG3 else 0xFF
-
-
-def registers_match(wanted: "bytes | bytearray", found: "bytes | bytearray") -> bool:
-    """Whether registers as read hold an image from `encode_settings`. Nothing is allocated."""
-    for at in range(len(wanted)):
-        if (wanted[at] ^ found[at]) & steady_bits(at % REGISTER_COUNT, wanted[at]):
-            return False
-    return True

@@ -1,16 +1,6 @@
 """Settings in plain units, to register images and back. Nothing here touches hardware."""
 
-from .registers import (
-    CH1SET,
-    FIXED_BITS,
-    GAINS,
-    GPIO,
-    LOFF,
-    REGISTER_COUNT,
-    channels_of,
-    check_register,
-    register_address,
-)
+from .register_map import CH1SET, FIXED_BITS, GAINS, GPIO, LOFF, REGISTER_COUNT, channels_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,6 +85,8 @@ def encode_settings(settings: "dict[str, Any]", channels: "int | Sequence[int]" 
     if not isinstance(overrides, dict):
         raise ValueError('registers must map names to values, such as {"CH1SET": 96}')
     for register, value in overrides.items():
+        from .registers import check_register, register_address  # few programs need them
+
         address = register_address(register)
         check_register(address, value, channels, bench)
         image[address] = value

@@ -1,6 +1,6 @@
 """A page: finding and resetting the chips, with their driver, which is too big to stay."""
 
-from ads1299.registers import CONFIG1
+from ads1299.register_map import CONFIG1
 from micropython import const
 
 from ..ports import CHIP_BAUDRATE

@@ -3,7 +3,7 @@
 It goes without the driver, since making that anew would reset the chips and their reference.
 """
 
-from ads1299.registers import CONFIG1, CONFIG3, registers_match, steady_bits
+from ads1299.register_map import CONFIG1, CONFIG3, registers_match, steady_bits
 from micropython import const
 
 from .chip_bus import STANDBY, STOP, WAKEUP, WREG, read_registers, tell

@@ -31,6 +31,8 @@ def config(operator: "Operator", command: "Document") -> "Document":
     heap, settings, chips = operator.heap, operator.settings, operator.chips
     if changes or defaults:
         save = save and not bench
+        if operator.link:  # no small heap holds a transfer as well, and its host will ask again
+            operator.link.sender.fetch = None
         plan = heap.load("control.settings_store").plan(operator, changes, defaults, save, bench)
         if plan:
             heap.load("control.recording").adopt(operator, plan, save)

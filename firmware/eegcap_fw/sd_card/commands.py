@@ -7,7 +7,7 @@ calls, which the card's waits can't spare: the firmware packs samples inside the
 from micropython import const
 
 from . import faults
-from .crc import CRC7
+from .crc7 import CRC7
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

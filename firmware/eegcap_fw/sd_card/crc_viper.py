@@ -7,8 +7,6 @@ takes three XORs a word, in any byte order, and leaves 64 bytes that have the se
 
 import micropython
 
-from .crc import CRC16_HIGH, CRC16_LOW
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper_types import ptr8, ptr32, uint
@@ -56,11 +54,9 @@ def copy_sector(
         writing = ptr32(int(writing) + 4)
         quotient = ptr32(int(quotient) + 4)
 
-    highs = ptr8(CRC16_HIGH)
-    lows = ptr8(CRC16_LOW)
-    high = low = 0
-    for at in range(64):
-        index = high ^ remainder[at]
-        high = low ^ highs[index]
-        low = lows[index]
-    return high << 8 | low
+    crc = 0
+    for at in range(64):  # a byte a step, with no table
+        word = crc >> 8 ^ remainder[at]
+        word ^= word >> 4
+        crc = (((word << 4 ^ crc) << 3 ^ word) << 5 ^ word) & 0xFFFF
+    return crc

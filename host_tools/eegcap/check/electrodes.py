@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ads1299.registers import CONFIG3, LOFF_STATP
+from ads1299.register_map import CONFIG3, LOFF_STATP
 from eegcap.check import impedance
 from eegcap.check.analysis import ohms_text
 from eegcap.check.calibration import CHIP_CHANNELS

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ads1299 import REGISTER_COUNT, decode_settings, encode_settings, register_name
-from ads1299.registers import channels_of, steady_bits
+from ads1299.register_map import channels_of, steady_bits
 from eegcap.check.analysis import mean_of_rows
 from eegcap.check.calibration import CHIP_CHANNELS
 from eegcap.check.results import Finding, Verdict, judge

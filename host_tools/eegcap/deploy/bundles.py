@@ -13,7 +13,7 @@ from eegcap.deploy.short_names import rename
 PACKAGE = "eegcap_fw"
 _LINES_EACH = 1000
 _CORE = (
-    "cap heap card.card radio.link sd_card log.buffer log.writer log.recorder "
+    "cap control.operator heap card.card radio.link sd_card log.buffer log.writer log.recorder "
     "capture.chips capture.sample_clock"
 )
 

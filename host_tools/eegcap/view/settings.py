@@ -2,7 +2,8 @@
 
 import shlex
 
-from ads1299.registers import is_read_only, register_address, register_name
+from ads1299.register_map import is_read_only
+from ads1299.registers import register_address, register_name
 from ads1299.settings import CHANNEL_FIELDS, decode_settings, spread
 from eegcap import link
 from eegcap.errors import EegcapError
