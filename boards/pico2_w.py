@@ -21,4 +21,4 @@ BATTERY = 28  # through a divider
 BATTERY_DIVIDER = 2
 
 CPU_MHZ = 150
-MAX_RATE = 2000  # an estimate, for 8 channels
+MAX_RATE = 1000  # an estimate, for 8 channels
