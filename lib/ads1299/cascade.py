@@ -3,7 +3,7 @@
 from .cascade_settings import join_settings
 from .chip import ADS1299, ADS1299Error
 from .register_map import CONFIG1, REGISTER_COUNT
-from .settings import CHANNEL_FIELDS, decode_settings, encode_settings
+from .settings import decode_settings, encode_settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Cascade:
 
     def configure(self, **settings: "Any") -> None:
         """As `ADS1299.configure`. `registers` is one dict for every chip, or a list of them."""
-        held = join_settings([decode_settings(chip._image) for chip in self.chips], CHANNEL_FIELDS)
+        held = join_settings([decode_settings(chip._image) for chip in self.chips])
         wanted = dict(self._wanted or held)
         wanted["bench"] = held["bench"]
         wanted.update(settings)

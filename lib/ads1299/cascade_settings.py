@@ -1,20 +1,17 @@
 """Settings for several chips, to each chip's share and back. Nothing here touches hardware."""
 
+from .fields import CHANNEL_FIELDS, spread
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Sequence
     from typing import Any
 
 
-def split_settings(
-    settings: "dict[str, Any]",
-    counts: "Sequence[int]",
-    channel_fields: "Any",
-    spread: "Callable[[str, Any, int], Sequence[Any]]",
-) -> "list[dict[str, Any]]":
+def split_settings(settings: "dict[str, Any]", counts: "Sequence[int]") -> "list[dict[str, Any]]":
     """Each chip's share of the settings."""
     parts = [dict(settings) for _ in counts]
-    for field in channel_fields:
+    for field in CHANNEL_FIELDS:
         name = field[0]
         if name in settings:
             values = spread(name, settings[name], sum(counts))
@@ -30,10 +27,10 @@ def split_settings(
     return parts
 
 
-def join_settings(parts: "list[dict[str, Any]]", channel_fields: "Any") -> "dict[str, Any]":
+def join_settings(parts: "list[dict[str, Any]]") -> "dict[str, Any]":
     settings = parts[0]
     for part in parts[1:]:
-        for field in channel_fields:
+        for field in CHANNEL_FIELDS:
             settings[field[0]] += part[field[0]]
     return settings
 
