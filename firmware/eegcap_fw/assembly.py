@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 
 # The pages that a running cap may need.
 _PAGES = (
-    "capture.chip_bus capture.chip_setup log.starting card.upkeep card.mounting extras.impedance "
-    "radio.connections radio.signing radio.session radio.greeting radio.fetch control.commands "
-    "control.markers control.streaming control.status control.files control.configuring "
-    "control.settings_store control.settings_merge control.settings_chip control.settings_own "
-    "control.recording control.watching control.running"
+    "capture.chip_bus capture.chip_setup log.starting sd_card.errors sd_card.starting card.volume "
+    "card.upkeep card.mounting extras.impedance radio.connections radio.signing radio.session "
+    "radio.greeting radio.fetch control.commands control.markers control.streaming control.status "
+    "control.files control.card_test control.configuring control.settings_store "
+    "control.settings_merge control.settings_chip control.settings_back control.settings_own "
+    "control.settings_keeping control.settings_reply control.recording control.watching "
+    "control.running"
 )
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS

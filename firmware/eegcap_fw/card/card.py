@@ -1,6 +1,6 @@
 """Copies closed blocks from the buffer to the card. Each file is an unbroken run of blocks.
 
-All else that a card needs is rare, and is in `upkeep`.
+All else that a card needs is rare, and is in pages.
 """
 
 from micropython import const
@@ -50,7 +50,7 @@ class Card:
 
     def blame(self, error: OSError) -> Exception:
         """Drop the card if the error shows it to be at fault. Returns what to tell the user."""
-        return self.upkeep().blame(self, error)
+        return self.heap.load("card.volume").blame(self, error)
 
     def write_blocks(self) -> None:
         """Write all that is waiting. Each block is flushed, so no file ever needs closing."""

@@ -1,9 +1,7 @@
 """A page: starting a card, and opening its volume."""
 
 from ..sd_card import SDCard
-from ..sd_card.errors import explain
-from ..sd_card.starting import start
-from .upkeep import drop, space
+from .volume import drop, space
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,7 +40,7 @@ def mount(card: "Card") -> None:
         )
     device = card.device
     try:
-        start(device)
+        card.heap.load("sd_card.starting").start(device)
     except OSError as error:
         card.fault = error.args[-1]
         return
@@ -59,5 +57,5 @@ def mount(card: "Card") -> None:
         card.volume = port.open_volume(device)
         space(card)
     except OSError:
-        unformatted = "the card has no FAT file system: format it as FAT32"
-        drop(card, explain(device.fault) if device.fault else unformatted)
+        fault = device.fault and card.heap.load("sd_card.errors").explain(device.fault)
+        drop(card, fault or "the card has no FAT file system: format it as FAT32")

@@ -20,7 +20,7 @@ _PAGES = {
     "fetch": "streaming",
     "ls": "files",
     "rm": "files",
-    "card_test": "files",
+    "card_test": "card_test",
 }
 
 

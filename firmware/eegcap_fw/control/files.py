@@ -1,9 +1,9 @@
-"""A page: the recordings on the card, for listing, reading and removing, and the card's test."""
+"""A page: the recordings on the card, for listing, reading and removing."""
 
 from micropython import const
 
 from .. import log_format as fmt
-from ..card import upkeep
+from ..card.volume import FULL, entries, require
 from ..messages import Refused
 from .commands import field
 
@@ -18,9 +18,6 @@ if TYPE_CHECKING:
 
 _LISTED_FILES = const(12)
 _LONGEST_NAME = const(40)
-_TEST_FILE = "CARDTEST.TMP"
-_TEST_WRITES = const(16)
-_TEST_MS = const(1000)  # for the writes, so that the host's patience outlasts a slow card
 
 
 def ls(operator: "Operator", command: "Document") -> "Document":
@@ -38,7 +35,7 @@ def rm(operator: "Operator", command: "Document") -> None:
         volume.remove(name)
     except OSError as error:
         raise card.blame(error)
-    if card.fault == upkeep.FULL:
+    if card.fault == FULL:
         card.fault = None
     if operator.link and operator.link.sender.fetch:  # its clusters may be free now
         operator.link.sender.fetch.abandon_file()
@@ -54,7 +51,7 @@ def _is_log_name(name: str) -> bool:
 def listing(card: "Card", after: str, most: int) -> "list[Document]":
     chosen: list[Any] = []
     try:
-        for name, _, _, size in upkeep.entries(card):
+        for name, _, _, size in entries(card):
             if name > after and (len(chosen) < most or name < chosen[-1][0]):
                 card.heap.room -= 96
                 if _is_log_name(name):
@@ -73,7 +70,7 @@ def listing(card: "Card", after: str, most: int) -> "list[Document]":
 
 def _describe(card: "Card", name: str, size: int) -> "Document":
     card.heap.spend(600)
-    with upkeep.require(card).open(name, "rb") as file:
+    with require(card).open(name, "rb") as file:
         head = file.read(fmt.GAINS_AT)
     entry: Document = {"name": name, "size": size, "id": None, "sector": None}
     if len(head) == fmt.GAINS_AT and head.startswith(fmt.MAGIC):
@@ -89,7 +86,7 @@ def _describe(card: "Card", name: str, size: int) -> "Document":
 def _volume_for(card: "Card", name: str) -> "Any":
     if not _is_log_name(name):
         raise ValueError("give a recording's bare name, such as CAP00012.EEG")
-    return upkeep.require(card)
+    return require(card)
 
 
 def open_log(card: "Card", name: str) -> "tuple[Any, int]":
@@ -101,33 +98,3 @@ def open_log(card: "Card", name: str) -> "tuple[Any, int]":
         return card.read_file, volume.stat(name)[6]
     except OSError as error:
         raise card.blame(error)
-
-
-def card_test(operator: "Operator", _: "Document") -> "Document":
-    """Write and read a file as the log would, while the log itself goes on."""
-    card = operator.card
-    card.heap.spend(1000)
-    volume, scratch, port = upkeep.require(card), card.scratch, card.port
-    speeds, most = {}, _TEST_WRITES
-    try:
-        for action, mode in (("write", "wb"), ("read", "rb")):
-            spent_ms, count, started = 1, 0, port.ticks_ms()
-            with volume.open(_TEST_FILE, mode) as file:
-                while count < most and port.ticks_diff(port.ticks_ms(), started) < _TEST_MS:
-                    began = port.ticks_ms()
-                    if mode == "wb":
-                        scratch[:4] = b"test"  # so that recovery can't take it for a block
-                        file.write(scratch)
-                        file.flush()
-                    else:
-                        file.readinto(scratch)
-                    spent_ms += port.ticks_diff(port.ticks_ms(), began)
-                    count += 1
-                    card.write_blocks()
-            speeds[action + "_bytes_per_second"] = count * len(scratch) * 1000 // spent_ms
-            most = count
-        volume.remove(_TEST_FILE)
-    except OSError as error:
-        raise card.blame(error)
-    speeds["worst_stall_ms"] = upkeep.worst_stall_ms(card)
-    return speeds

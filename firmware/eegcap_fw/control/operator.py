@@ -34,7 +34,7 @@ MARKERS = const(64)  # remembered, since a host may send one twice
 
 
 class InForce:
-    """The settings. `settings_store` fills it in."""
+    """The settings. `settings_keeping` fills it in."""
 
     kept: "dict[str, Any]"  # what the user has chosen
     trial: "dict[str, Any] | None" = None  # in force instead, until the connection ends

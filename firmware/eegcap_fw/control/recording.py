@@ -49,7 +49,7 @@ def adopt(operator: "Operator", plan: "Any", save: bool) -> None:
     previous = operator.recorder.id
     stop(operator, "the settings changed", False)
     try:
-        operator.heap.load("control.settings_store").adopt(operator, plan, save)
+        operator.heap.load("control.settings_keeping").adopt(operator, plan, save)
     finally:
         apply(operator, previous)
 

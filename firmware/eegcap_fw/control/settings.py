@@ -1,7 +1,8 @@
 """A cap's settings, for a host, which can take all the steps at once. See docs/settings.md."""
 
 from . import settings_merge
-from .settings_chip import resolve_chip
+from .settings_back import add_chip
+from .settings_chip import encode_chip
 from .settings_own import check_rate, complete
 
 TYPE_CHECKING = False
@@ -23,6 +24,7 @@ def merge(
 
 def resolve(chosen: "Settings", channels: int, board: "Any" = None) -> "tuple[Settings, bytearray]":
     """Every setting, and the chips' registers. Raises ValueError, naming what is allowed."""
-    values, image = resolve_chip((board and board.SETTINGS or {}) | chosen, channels)
+    own, image = encode_chip((board and board.SETTINGS or {}) | chosen, channels)
+    values = add_chip(own, image)
     complete(values, channels)
     return values, image

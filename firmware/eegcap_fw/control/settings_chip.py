@@ -1,6 +1,6 @@
-"""A page: the first step from what a user has chosen to every setting, which is the driver's."""
+"""A page: the first step from what a user has chosen to every setting: the chips' registers."""
 
-from ads1299.settings import decode_settings, encode_settings
+from ads1299.encoding import encode_settings
 
 from .settings_names import CAP_DEFAULTS
 
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     Settings = dict[str, Any]
 
 
-def resolve_chip(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
-    """Every setting, the cap's own unchecked, and the chips' registers. Raises ValueError."""
+def encode_chip(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
+    """The cap's own settings, unchecked, and the registers. Raises ValueError."""
     for_chip, own = {"srb1": True, "bias": True}, dict(CAP_DEFAULTS)
     for name, value in chosen.items():
         (own if name in own else for_chip)[name] = value
@@ -22,10 +22,6 @@ def resolve_chip(chosen: "Settings", channels: int) -> "tuple[Settings, bytearra
         if str(error).startswith("no setting"):
             raise ValueError("%s, %s" % (error, ", ".join(sorted(own))))
         raise
-    values = decode_settings(image)
-    if values["single_shot"]:
-        raise ValueError("a cap converts continuously: leave single_shot off")
-    values.update(own)
     if chosen.get("registers"):  # they overrule the other settings, so they must be seen
-        values["registers"] = chosen["registers"]
-    return values, image
+        own["registers"] = chosen["registers"]
+    return own, image

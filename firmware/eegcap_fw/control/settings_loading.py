@@ -4,7 +4,7 @@ import json
 
 from ..messages import brief
 from .settings_names import FILE_NAMES, SAVED_VERSION
-from .settings_store import adopt, check, merge, plan_return, store
+from .settings_store import check, merge, plan_return
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def load(operator: "Operator") -> None:
         settings.error = "the saved settings were not used: %s" % error
         settings.kept, settings.source = {}, "defaults"
         plan = plan_return(operator)
-    adopt(operator, plan, False)
+    operator.heap.load("control.settings_keeping").adopt(operator, plan, False)
 
 
 def _read_saved(operator: "Operator") -> "dict[str, Any]":
@@ -81,7 +81,7 @@ def _take_file(operator: "Operator", was_saved: bool) -> bool:
     if mark != settings.file_mark:
         if was_saved and settings.file_mark != "":  # or putting the old file back would revive it
             try:
-                store(operator, calibration, "")
+                operator.heap.load("control.settings_keeping").store(operator, calibration, "")
             except OSError:  # recording matters more
                 pass
         settings.kept, settings.source, settings.file_mark = chosen, source, mark
@@ -89,7 +89,7 @@ def _take_file(operator: "Operator", was_saved: bool) -> bool:
 
 
 def _misnamed_file(card: "Card") -> "str | None":
-    for entry in card.upkeep().entries(card):
+    for entry in card.heap.load("card.volume").entries(card):
         name = entry[0].upper()
         meant = "SETTIN" in name or name.startswith(("SETIN", "SETTN", "SETTG", "SETUP", "CONFIG"))
         if meant and name[0] not in ".~" and not ("OLD" in name or "BAK" in name or "OFF" in name):

@@ -1,4 +1,4 @@
-"""A page: the second step, which checks the settings that are the cap's own."""
+"""A page: the last step, which checks the settings that are the cap's own."""
 
 from ..ports import safe_rate
 from .settings_names import PER_CHANNEL

@@ -1,11 +1,10 @@
-"""A page: checking settings, putting them in force, and saving them.
+"""A page: checking settings, and planning a change of them.
 
 The code that knows each setting is the heaviest of all, so it is let go between the steps.
 """
 
-from ..messages import Refused, encode
+from ..messages import encode
 from .operator import EVENT_HEAD
-from .settings_names import SAVED_VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -64,38 +63,14 @@ def _resolve(operator: "Operator", chosen: "Settings") -> "tuple[Settings, bytea
     if getattr(operator.port.board, "SETTINGS", None):  # its defaults lie under the user's choices
         chosen, own_choices = dict(operator.port.board.SETTINGS), chosen
         chosen.update(own_choices)
-    values, image = heap.load("control.settings_chip", _WORKING_BYTES).resolve_chip(
-        chosen, channels
-    )
+    values, image = heap.load("control.settings_chip", 1000).encode_chip(chosen, channels)
+    values = heap.load("control.settings_back", _WORKING_BYTES).add_chip(values, image)
     own = heap.load("control.settings_own", 1000)
     own.complete(values, channels)
     own.check_rate(values["rate"], operator.port.board, channels)
     return values, image
 
 
-def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
-    """Not while recording, since it may write to flash."""
-    settings, chosen = operator.settings, planned[0]
-    if save and chosen is not None:
-        try:
-            store(operator, chosen, settings.file_mark)
-        except OSError as error:
-            raise Refused("the board's flash gave %s: free some of it" % error)
-        settings.kept, settings.source, settings.error = chosen, "saved", None
-    settings.trial, settings.event, settings.image = (
-        None if save else chosen,
-        planned[1],
-        planned[2],
-    )
-    operator.heap.spend(_WORKING_BYTES)
-    settings.stop_millivolts = int(settings.values()["battery_stop_volts"] * 1000 + 0.5)
-
-
 def plan_return(operator: "Operator") -> "Plan":
     """To the settings that are kept."""
     return (None,) + check(operator, operator.settings.kept)[1:]
-
-
-def store(operator: "Operator", chosen: "Settings", file_mark: "str | None") -> None:
-    document = {"version": SAVED_VERSION, "settings": chosen, "file": file_mark}
-    operator.port.store_saved(encode(document))

@@ -2,7 +2,7 @@
 
 from .. import VERSION
 from ..capture.chips import REGISTERS
-from ..card import upkeep
+from ..card.volume import space, worst_stall_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ def status(operator: "Operator", _: object = None) -> "dict[str, Any]":
     free = total = None
     if card.volume:
         try:
-            cluster_sectors, free, total = upkeep.space(card)
+            cluster_sectors, free, total = space(card)
             free, total = free * cluster_sectors * 512, total * cluster_sectors * 512
         except OSError as error:
             card.blame(error)
@@ -39,7 +39,7 @@ def status(operator: "Operator", _: object = None) -> "dict[str, Any]":
             "free_bytes": free,
             "total_bytes": total,
             "file": None if card.fault else card.file_name,
-            "worst_stall_ms": upkeep.worst_stall_ms(card),
+            "worst_stall_ms": worst_stall_ms(card),
         },
         "lead_off": {"positive": _leads_off(operator, 12), "negative": _leads_off(operator, 4)},
         "lost_frames": recorder.lost_frames,

@@ -4,7 +4,6 @@ from micropython import const
 
 from . import faults
 from .commands import BUSY_LIMIT_MS, errno_of
-from .crc import CRC16_HIGH, CRC16_LOW
 from .errors import CardError, explain
 
 TYPE_CHECKING = False
@@ -117,11 +116,13 @@ def _measure(card: "Any") -> int:
     if fault:
         return fault
     csd = _receive(card, 18)
-    high = low = 0
+    crc = 0
     for byte in csd:
-        high, low = low ^ CRC16_HIGH[high ^ byte], CRC16_LOW[high ^ byte]
+        byte ^= crc >> 8
+        byte ^= byte >> 4
+        crc = (crc << 8 ^ byte << 12 ^ byte << 5 ^ byte) & 0xFFFF
     # The OCR has no CRC, and a wrong bit there would misplace every write.
-    if high or low or by_byte != (csd[0] >> 6 == 0):
+    if crc or by_byte != (csd[0] >> 6 == 0):
         return faults.GARBLED_READ
     card.sectors = min(_capacity(csd), _MAX_SECTORS)
     return 0

@@ -1,0 +1,16 @@
+"""A page: the second step, which reads the chips' settings back from their registers."""
+
+from ads1299.decoding import decode_settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def add_chip(own: "dict[str, Any]", image: bytearray) -> "dict[str, Any]":
+    """Every setting. Raises ValueError."""
+    values = decode_settings(image)
+    if values["single_shot"]:
+        raise ValueError("a cap converts continuously: leave single_shot off")
+    values.update(own)
+    return values
