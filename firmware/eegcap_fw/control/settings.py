@@ -1,7 +1,7 @@
 """A cap's settings, for a host, which can take all the steps at once. See docs/settings.md."""
 
 from . import settings_merge
-from .settings_back import add_chip
+from .settings_back import decode_chip
 from .settings_chip import encode_chip
 from .settings_own import check_rate, complete
 
@@ -24,7 +24,8 @@ def merge(
 
 def resolve(chosen: "Settings", channels: int, board: "Any" = None) -> "tuple[Settings, bytearray]":
     """Every setting, and the chips' registers. Raises ValueError, naming what is allowed."""
-    own, image = encode_chip((board and board.SETTINGS or {}) | chosen, channels)
-    values = add_chip(own, image)
-    complete(values, channels)
+    chosen = (board and board.SETTINGS or {}) | chosen
+    image = encode_chip(chosen, channels)
+    values = decode_chip(image)
+    complete(values, chosen, channels)
     return values, image

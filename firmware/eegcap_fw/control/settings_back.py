@@ -7,10 +7,9 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def add_chip(own: "dict[str, Any]", image: bytearray) -> "dict[str, Any]":
-    """Every setting. Raises ValueError."""
+def decode_chip(image: bytearray) -> "dict[str, Any]":
+    """Raises ValueError."""
     values = decode_settings(image)
     if values["single_shot"]:
         raise ValueError("a cap converts continuously: leave single_shot off")
-    values.update(own)
     return values

@@ -11,17 +11,15 @@ if TYPE_CHECKING:
     Settings = dict[str, Any]
 
 
-def encode_chip(chosen: "Settings", channels: int) -> "tuple[Settings, bytearray]":
-    """The cap's own settings, unchecked, and the registers. Raises ValueError."""
-    for_chip, own = {"srb1": True, "bias": True}, dict(CAP_DEFAULTS)
-    for name, value in chosen.items():
-        (own if name in own else for_chip)[name] = value
+def encode_chip(chosen: "Settings", channels: int) -> bytearray:
+    """Raises ValueError."""
+    for_chip = {"srb1": True, "bias": True}
+    for_chip.update(chosen)
+    for name in CAP_DEFAULTS:
+        for_chip.pop(name, None)
     try:
-        image = encode_settings(for_chip, channels)
+        return encode_settings(for_chip, channels)
     except ValueError as error:
         if str(error).startswith("no setting"):
-            raise ValueError("%s, %s" % (error, ", ".join(sorted(own))))
+            raise ValueError("%s, %s" % (error, ", ".join(sorted(CAP_DEFAULTS))))
         raise
-    if chosen.get("registers"):  # they overrule the other settings, so they must be seen
-        own["registers"] = chosen["registers"]
-    return own, image

@@ -1,7 +1,7 @@
-"""A page: the last step, which checks the settings that are the cap's own."""
+"""A page: the last step, which adds and checks the settings that are the cap's own."""
 
 from ..ports import safe_rate
-from .settings_names import PER_CHANNEL
+from .settings_names import CAP_DEFAULTS, PER_CHANNEL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,8 +13,12 @@ _MONTAGE = "Fp1 Fp2 C3 C4 P3 P4 O1 O2 F7 F8 F3 F4 T7 T8 P7 P8"
 _KINDS = ("eeg", "ecg", "emg", "eog", "misc")
 
 
-def complete(values: "Settings", channels: int) -> None:
+def complete(values: "Settings", chosen: "Settings", channels: int) -> None:
     """Raises ValueError. A setting that is the same on all channels becomes one value."""
+    for name, default in CAP_DEFAULTS.items():
+        values[name] = chosen.get(name, default)
+    if chosen.get("registers"):  # they overrule the other settings, so they must be seen
+        values["registers"] = chosen["registers"]
     names = values["names"]
     if names is None:
         names = _MONTAGE.split()[:channels]

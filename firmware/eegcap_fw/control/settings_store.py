@@ -63,10 +63,10 @@ def _resolve(operator: "Operator", chosen: "Settings") -> "tuple[Settings, bytea
     if getattr(operator.port.board, "SETTINGS", None):  # its defaults lie under the user's choices
         chosen, own_choices = dict(operator.port.board.SETTINGS), chosen
         chosen.update(own_choices)
-    values, image = heap.load("control.settings_chip", 1000).encode_chip(chosen, channels)
-    values = heap.load("control.settings_back", _WORKING_BYTES).add_chip(values, image)
-    own = heap.load("control.settings_own", 1000)
-    own.complete(values, channels)
+    image = heap.load("control.settings_chip", 1000).encode_chip(chosen, channels)
+    values = heap.load("control.settings_back", _WORKING_BYTES).decode_chip(image)
+    own = heap.load("control.settings_own", _WORKING_BYTES)
+    own.complete(values, chosen, channels)
     own.check_rate(values["rate"], operator.port.board, channels)
     return values, image
 

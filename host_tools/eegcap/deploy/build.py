@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegcap import boards
 from eegcap.deploy.chips import runs_circuitpython
+from eegcap.deploy.line_tables import renumber
 from eegcap.deploy.shrink import shrunk_sources
 from eegcap.errors import EegcapError
 from eegcap.extras import import_extra
@@ -77,7 +78,7 @@ def _compile(source: str, name: str, architecture: str | None) -> bytes:
             raise EegcapError(
                 f"{name} does not compile for {architecture or 'bytecode'}: mend {cause}"
             )
-        return output.read_bytes()
+        return renumber(output.read_bytes())
 
 
 def _mpy_cross(*arguments: str) -> subprocess.CompletedProcess[str]:

@@ -1,7 +1,7 @@
 """Joins the modules that always stay in the heap into three, since each costs 300 bytes by itself.
 
-In a traceback through a bundle, the function's name is that of its source file, and the last three
-digits of the line number are the line in that file.
+In a traceback through a bundle, the function's name is that of its source file. Until `line_tables`
+has renumbered it, only the last three digits of the line number are the line in that file.
 """
 
 import ast
@@ -11,7 +11,7 @@ from copy import deepcopy
 from eegcap.deploy.short_names import rename
 
 PACKAGE = "eegcap_fw"
-_LINES_EACH = 1000
+LINES_EACH = 1000
 _CORE = (
     "cap control.operator heap card.card radio.link sd_card log.buffer log.writer log.recorder "
     "capture.chips capture.sample_clock"
@@ -94,7 +94,7 @@ def _join(home: str, modules: list[str], trees: Trees) -> ast.Module:
         for node in ast.walk(tree):
             rename(node, own, ("id", "name"))
         taken |= names
-        body += ast.increment_lineno(deepcopy(tree), number * _LINES_EACH).body
+        body += ast.increment_lineno(deepcopy(tree), number * LINES_EACH).body
         public = sorted(name for name in names if not name.startswith("_"))
         trees[module] = ast.parse(f"from {home} import {', '.join(public)}" if public else "")
         for node in body:

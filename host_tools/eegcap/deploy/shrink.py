@@ -52,7 +52,11 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         for name in members:
             label_functions(trees[name])
             paths[name] = Path(*name.split(".")).with_suffix(".py")
-    return {paths[name].as_posix(): _on_its_lines(tree) for name, tree in (driver | trees).items()}
+    return {
+        paths[name].as_posix(): _on_its_lines(tree)
+        for name, tree in (driver | trees).items()
+        if tree.body or paths[name].stem != "__init__"  # a bare folder is a package, for less
+    }
 
 
 def _parse(package: Path, place: Path, paths: dict[str, Path]) -> dict[str, ast.Module]:
