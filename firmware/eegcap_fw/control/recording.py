@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _BRIEF_GARBAGE_BYTES = const(20_000)
 _EVENT_BYTES = const(4000)
 _SETTLING_PERIODS = const(4)
+_NEEDED = ("rate", "gain", "impedance", "lead_off_na", "file_megabytes")
 
 
 def start(operator: "Operator") -> None:
@@ -65,6 +66,7 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
         return
     heap.spend(_EVENT_BYTES)
     card, values = operator.card, operator.settings.values()
+    values = {name: values[name] for name in _NEEDED}  # all of them would take 3 kB
     card.most_sectors = values["file_megabytes"] * 2048
     card.upkeep().open_early(card)
     operator.event_tail = b"," + _describe(operator, previous)[1:]
