@@ -23,8 +23,7 @@ class Cap:
         self._port, self._recorder = operator.port, operator.recorder
         self._uptime = operator.recorder.uptime
         self._load = operator.heap.load
-        self._rest_us = self._errors = self._card_ms = 0
-        self._led = -1
+        self._rest_us = self._errors = self._card_ms = self._step = self._led = 0
         self._send: Any = None
 
     def run(self) -> None:
@@ -130,9 +129,12 @@ class Cap:
             if now >> 20 != uptime.ticks >> 20:  # about once a second
                 self._port.feed_watchdog()
             uptime.update(now)
-            if self._operator.pattern >> (now >> 17 & 15) & 1 != self._led:
-                self._led = self._operator.pattern >> (now >> 17 & 15) & 1
-                self._port.set_led(self._led)  # on a Pico W, a message to the radio chip
+            while self._step != now >> 17 & 15:  # a rest may outlast a step, but skips no blink
+                self._step = self._step + 1 & 15
+                if self._operator.pattern >> self._step & 1 != self._led:
+                    self._led ^= 1
+                    self._port.set_led(self._led)  # on a Pico W, a message to the radio chip
+                    break
             self._rest_us = recorder.burst_us
             if recorder.id:
                 if card_ms != self._card_ms:

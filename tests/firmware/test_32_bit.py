@@ -25,8 +25,9 @@ def test_an_allocation_in_the_loop_would_be_seen(tmp_path):
     need_arm()
     leaky = """
 import cap_board, eegcap_fw
-from eegcap_fw.ports.esp32 import Esp32Port
-Esp32Port.battery_millivolts = lambda port: len([port] * 9) + 3900
+import machine
+machine.ADC = type("ADC", (), {"ATTN_11DB": 0, "__init__": lambda *_, **__: None})
+machine.ADC.read_uv = lambda adc: len([adc] * 9) + 1_950_000
 cap = eegcap_fw.make_cap(cap_board)
 cap.run()
 """

@@ -16,6 +16,7 @@ from eegcap import boards
 from eegcap.deploy.bundles import bundle, label_functions
 from eegcap.deploy.direct_calls import call_directly
 from eegcap.deploy.short_names import declared_names, shorten
+from eegcap.deploy.unused import drop_unused
 
 _FIRMWARE, _DRIVER = "eegcap_fw", "ads1299"
 _ALL_CONSTANTS = [
@@ -44,6 +45,7 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
     for name, tree in trees.items():
         _Inliner(name, ".".join(paths[name].parts[:-1]), constants).visit(tree)
         declared[name] = declared[name] - set(constants[name])
+    drop_unused(trees, f"{_FIRMWARE}.{_DRIVER}")
     if port:
         members = bundle(trees, port)
         call_directly(trees[f"{_FIRMWARE}.core"])
