@@ -42,8 +42,8 @@ def rm(operator: "Operator", command: "Document") -> None:
 
 
 def _is_log_name(name: str) -> bool:
-    for each in name:
-        if each < " " or each in '/\\:*?"<>|':
+    for byte in name.encode():  # each character of a str would stay in the heap
+        if byte < 32 or bytes((byte,)) in b'/\\:*?"<>|':
             return False
     return len(name.encode()) <= _LONGEST_NAME and name.upper().endswith(fmt.FILE_SUFFIX)
 

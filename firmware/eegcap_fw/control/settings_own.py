@@ -44,10 +44,14 @@ def check_rate(rate: int, board: "Any", channels: int) -> None:
 
 
 def _check_text(name: str, text: "Any", least: int, most: int) -> None:
-    if not isinstance(text, str) or not least <= len(text) <= most or min(text + " ") < " ":
+    if not isinstance(text, str) or not least <= len(text) <= most or _has_control(text):
         raise ValueError(
             "%s can't be %r: give one line of up to %d characters" % (name, text, most)
         )
+
+
+def _has_control(text: str) -> bool:
+    return min(text.encode() + b" ") < 32  # each character of a str would stay in the heap
 
 
 def _is_number(value: "Any", low: float, high: float, kinds: "Any" = (int,)) -> bool:

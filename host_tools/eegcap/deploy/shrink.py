@@ -23,6 +23,7 @@ _ALL_CONSTANTS = [
     f"{_FIRMWARE}.{module}"
     for module in ("log_format", "protocol", "sd_card.faults", "control.settings_names")
 ]
+_INTERNED_LENGTH = 10
 
 Constants = dict[str, dict[str, ast.expr]]  # by module, then by name
 
@@ -51,6 +52,8 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         call_directly(trees[f"{_FIRMWARE}.core"])
         shorten(driver, in_driver, {})
         shorten(trees, declared, members)
+        for name in trees.keys() - members.keys():
+            _Uninterned().visit(trees[name])
         for name in members:
             label_functions(trees[name])
             paths[name] = Path(*name.split(".")).with_suffix(".py")
@@ -157,6 +160,19 @@ class _Inliner(_Pruner):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         constants = self._modules.get(getattr(node.value, "id", ""), {})
         return constants.get(node.attr) or self.generic_visit(node)
+
+
+class _Uninterned(ast.NodeTransformer):
+    """A short string would stay in the heap for good, as a name does. One in a tuple does not."""
+
+    def visit_Tuple(self, node: ast.Tuple) -> ast.AST:
+        return node
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        text = node.value
+        if isinstance(text, str) and 0 < len(text) <= _INTERNED_LENGTH and not text.isidentifier():
+            return ast.parse(f"({text!r},)[0]", mode="eval").body
+        return node
 
 
 def _on_its_lines(tree: ast.Module) -> str:
