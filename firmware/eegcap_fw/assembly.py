@@ -32,8 +32,6 @@ _SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 S
 _ROOMY_BYTES = const(60_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
 _PAGING_BYTES = const(14_000)  # the heaviest command, with its pages
-_ALL_PAGES_BYTES = const(46_000)
-_WORKING_BYTES = const(10_000)  # the same, where they stay
 _SPARE_BYTES = const(20_000)  # for the radio, and so that collections are rare
 
 
@@ -187,20 +185,20 @@ def _add_link(operator: "Operator") -> None:
 
 
 def _share_out_heap(operator: "Operator") -> None:
-    """Keep all pages if there is room, and give what is left to the log."""
+    """Keep the pages that there is room for, and give what is left to the log."""
     heap, port, buffer = operator.heap, operator.port, operator.card.buffer
     heap.collect()
     heap.needed_bytes = _PAGING_BYTES
-    if port.KEEPS_PAGES and heap.free_bytes > _ALL_PAGES_BYTES + _WORKING_BYTES:
-        for page in _PAGES.split():
-            port.load("eegcap_fw." + page)
+    for page in _PAGES.split() if port.KEEPS_PAGES else ():
+        if heap.free_bytes - heap.page_bytes["eegcap_fw." + page] < _PAGING_BYTES + _SPARE_BYTES:
+            break
+        port.load("eegcap_fw." + page)
         _keep_loaded(heap)
-        heap.needed_bytes = _WORKING_BYTES
         heap.collect()
     size = min(heap.free_bytes - heap.needed_bytes - _SPARE_BYTES, port.MOST_LOG_BYTES)
     if port.board.CAPTURE == "scheduled":
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
-        if operator.settings.values()["rate"] == 250:  # or a collection would outlast two frames
+        if operator.settings.rate == 250:  # or a collection would outlast two frames
             size = min(size, _LEAST_LOG_BYTES * (1 + max(1, operator.chips.count)))
     while size > buffer.size:
         try:

@@ -23,7 +23,7 @@ class Cap:
         self._port, self._recorder = operator.port, operator.recorder
         self._uptime = operator.recorder.uptime
         self._load = operator.heap.load
-        self._rest_us = self._errors = self._card_ms = self._step = self._led = 0
+        self._rest_us = self._errors = self._card_ms = self._fed = self._step = self._led = 0
         self._send: Any = None
 
     def run(self) -> None:
@@ -82,6 +82,7 @@ class Cap:
     def _shut_down(self, reason: str) -> None:
         self._send = None
         self._load("control.running").shut_down(self._operator, reason)
+        self._operator.end_trial()  # not from that page, since it needs the room
 
     def _loop(self) -> None:
         """Its frame is made only once, so it can afford locals, which are quick to reach."""
@@ -126,7 +127,8 @@ class Cap:
         """All that can't wait for the card. Also the card's `wait`, to save a level of calls."""
         now, recorder, uptime = self._port.ticks_us(), self._recorder, self._uptime
         if card_ms < 0 or (now - uptime.ticks & TICKS >= self._rest_us and self._operator.running):
-            if now >> 20 != uptime.ticks >> 20:  # about once a second
+            if now >> 20 != self._fed:  # about once a second
+                self._fed = now >> 20
                 self._port.feed_watchdog()
             uptime.update(now)
             while self._step != now >> 17 & 15:  # a rest may outlast a step, but skips no blink

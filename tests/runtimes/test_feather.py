@@ -134,7 +134,8 @@ def test_the_frozen_build_holds_every_module_that_deploy_installs_and_no_viper()
     with contextlib.chdir(folder):
         runpy.run_path("manifest_circuitpython.py", {"package": package})
     bundles = {f"lib/eegcap_fw/{name}.py" for name in ("port", "kernels", "core")}
-    assert frozen.keys() >= build.board_sources("nordic").keys() - bundles
+    installed = {path.replace("eegcap_fw/ads", "ads") for path in build.board_sources("nordic")}
+    assert frozen.keys() >= installed - bundles
     for path, source in frozen.items():
         build._compile(source, path, None)  # with no architecture, viper is an error
         assert "async " not in source  # the one thing that CircuitPython compiles otherwise
@@ -149,9 +150,10 @@ def test_an_allocation_there_would_be_seen(tmp_path):
     need_arm()
     leaky = """
 import cap_board, eegcap_fw
-from eegcap_fw.ports.nordic import NordicPort
-NordicPort.battery_millivolts = lambda port: len([port] * 9) + 3900
-eegcap_fw.make_cap(cap_board).run()
+cap = eegcap_fw.make_cap(cap_board)
+import analogio
+analogio.AnalogIn.feed = lambda watchdog: [watchdog] * 9  # one class stands for every part
+cap.run()
 """
     with pytest.raises(BoardDied, match="MemoryError"):
         counted_feather.count(tmp_path, eeg(9).codes(), leaky)

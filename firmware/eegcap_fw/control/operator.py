@@ -40,6 +40,7 @@ class InForce:
     trial: "dict[str, Any] | None" = None  # in force instead, until the connection ends
     event: bytes  # the start of the log's event, up to the end of every setting
     image: bytearray  # of the chips' registers
+    rate: int
     stop_millivolts: int
     source: str
     error: "str | None"

@@ -43,7 +43,9 @@ class Repl:
             "save": bool(save),
             "bench": bool(bench),
         }
-        return self._load("control.configuring").config(self._operator, command)
+        reply = self._load("control.configuring").config(self._operator, command)
+        reply["settings"] = self._operator.settings.values()
+        return reply
 
     def status(self) -> "Document":
         self._operator.battery.measure(self._operator.settings.stop_millivolts)

@@ -42,7 +42,6 @@ def shut_down(operator: "Operator", reason: str) -> None:
     operator.boot_utc_us = None  # at the REPL, nothing keeps the uptime
     try:
         stop(operator, reason)
-        operator.end_trial()
     finally:
         if link:
             link.radio.close()

@@ -25,7 +25,9 @@ def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
         planned[2],
     )
     operator.heap.spend(3000)
-    settings.stop_millivolts = int(settings.values()["battery_stop_volts"] * 1000 + 0.5)
+    values = settings.values()
+    settings.rate = values["rate"]
+    settings.stop_millivolts = int(values["battery_stop_volts"] * 1000 + 0.5)
 
 
 def store(operator: "Operator", chosen: "Settings", file_mark: "str | None") -> None:

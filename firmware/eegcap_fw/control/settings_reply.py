@@ -2,6 +2,7 @@
 
 from ..capture.chip_bus import as_hex, read_registers
 from ..ports import safe_rate
+from .operator import EVENT_HEAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ _READING_US = 1000  # at a shorter period, reading the registers afresh would co
 
 
 def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
-    """`afresh` reads the registers of running chips again."""
+    """The settings stay JSON, which parsed takes 3 kB. `afresh` reads running chips again."""
     settings, chips, recorder = operator.settings, operator.chips, operator.recorder
     if afresh and recorder.converting and recorder.period_us >= _READING_US:
         recorder.await_frame()
@@ -22,17 +23,16 @@ def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
             read_registers(chips)
         finally:
             recorder.ring.unlock()
-    operator.heap.spend(5000)
-    values = settings.values()
+    operator.heap.spend(3000)
     limit = safe_rate(operator.port.board, chips.channels)
     warnings = [settings.error] if settings.error else []
-    if values["rate"] > limit:
+    if settings.rate > limit:
         warnings.append(
             "this board is estimated to sustain %d SPS with %d channels: expect gaps, or %s"
             % (limit, chips.channels, "lower the rate" if limit >= 250 else "use one chip")
         )
     return {
-        "settings": values,
+        "settings": settings.event[len(EVENT_HEAD) :],
         "registers": as_hex(chips),
         "channels": chips.channels,
         "settings_from": settings.source if settings.trial is None else "unsaved",

@@ -62,7 +62,10 @@ def reply(link: "Link", command: "Any", result: "Any") -> None:
         if command and "proof" in command:
             result["proof"] = command["proof"]
         link.heap.spend(256 + 256 * len(result))
+        settings = result.pop("settings", None)  # which are JSON already
         text = encode(result)
+        if settings:
+            text = b"".join((b'{"settings":', settings, b",", text[1:]))
         link.heap.room -= 2 * len(text)
         if len(text) > protocol.MAX_REPLY_BYTES:
             text = _refusal("refused", "the reply is too long: ask for less")
