@@ -13,11 +13,7 @@ PACKAGE = "eegcap_kernels"  # hatch_build.py puts it in the wheel
 # The x86-64 levels that there is code for, best first, and what Linux calls their instructions.
 _V2 = {"cx16", "popcnt", "sse4_1", "sse4_2", "ssse3"}
 _V3 = _V2 | {"abm", "avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "movbe", "xsave"}
-LEVELS = {
-    "x86-64-v4": _V3 | {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"},
-    "x86-64-v3": _V3,
-    "x86-64": set(),
-}
+LEVELS = {"x86-64-v3": _V3, "x86-64": set()}  # v4's wider vectors measured no faster
 
 
 @functools.cache

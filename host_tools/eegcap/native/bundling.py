@@ -18,7 +18,6 @@ KERNELS = {
     "eegcap.filters.canceller": ("_cancel",),
 }
 _TRIPLE = "x86_64-unknown-linux-gnu"
-_FEATURES = {"x86-64-v4": "-prefer-256-bit"}  # the lanes are as many as fill 512 bits
 
 
 def kernels() -> Iterator[Kernel]:
@@ -39,9 +38,7 @@ def write_libraries(folder: Path, linker: str) -> None:
         compiled = compiling.with_numba(function)
         for level, name in names.items():
             target = compiling.llvm().Target.from_triple(_TRIPLE)
-            machine = target.create_target_machine(
-                level, _FEATURES.get(level, ""), opt=3, reloc="pic", codemodel="small"
-            )
+            machine = target.create_target_machine(level, opt=3, reloc="pic", codemodel="small")
             with tempfile.NamedTemporaryFile(suffix=".o") as code:
                 Path(code.name).write_bytes(compiling.object_code(compiled, machine))
                 options = ["-shared", "-s", "-z", "noexecstack"]

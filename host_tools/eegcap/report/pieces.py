@@ -22,7 +22,7 @@ Singles = NDArray[np.float32]
 
 _WORKING_RATE = 250
 _PIECE_CELLS, _MARGIN_CELLS = 120, 4
-_VALUES_A_READ = 1 << 18
+_VALUES_A_READ = 250_000  # with a power of two, every channel would want the same cache lines
 _OFFSET_STEP = 97
 _MOST_MICROVOLTS = 1e12  # far past any signal, and its square still fits a float32
 _LOCKING_SECONDS = 0.03  # after a gap, the canceller lets hum through for a cycle or so
