@@ -3,6 +3,7 @@
 import random
 
 from eegcap import boards, sim
+from eegcap.sim.setup import _NOT_ON_LINUX
 from support.virtual_cap import eeg
 
 SECONDS = 24
@@ -23,14 +24,23 @@ DURATIONS = {
 }
 
 
+def _can_suffer(board, kind):
+    if board.PORT == "linux":
+        return kind not in _NOT_ON_LINUX
+    return board.CARD_BUS or not kind.startswith("card-")
+
+
 def mix(board, seed):
     """A setup with three to eight faults, which may overlap."""
     dice = random.Random(f"{board} {seed}")
     rate, channels = 250, 8
-    if boards.load_board(board).MAX_RATE > 250:
+    fields = boards.load_board(board)
+    if fields.MAX_RATE > 250:
         rate, channels = dice.choice([(250, 8), (250, 8), (250, 16), (500, 8), (1000, 8)])
+    channels = min(channels, 8 * len(fields.CHIP_CS))
+    kinds = [kind for kind in DURATIONS if _can_suffer(fields, kind)]
     faults = []
-    for kind in dice.choices(list(DURATIONS), k=dice.randint(3, 8)):
+    for kind in dice.choices(kinds, k=dice.randint(3, 8)):
         shortest, longest = DURATIONS[kind]
         duration = shortest + (longest - shortest) * dice.random() ** 2
         faults.append(sim.Fault(kind, round(dice.uniform(2, SECONDS - 4), 4), round(duration, 4)))

@@ -8,7 +8,6 @@ RADIO_ONLY = "CARD_BUS = CARD_CS = None"
 
 _SHIPPED = {name: boards.load_board(name) for name in boards.board_names()}
 WITH_RADIO = [name for name, board in _SHIPPED.items() if board.PORT != "linux"]
-WITH_CARD = [name for name, board in _SHIPPED.items() if board.CARD_BUS]
 WITH_CARD_OR_FOLDER = [name for name, board in _SHIPPED.items() if boards.keeps_recordings(board)]
 
 
