@@ -213,3 +213,13 @@ def test_a_halt_that_outlasts_the_restart_is_counted_at_the_chips_own_rate(durat
     _, recording = record(tmp_path, input=source, **setup)
     assert recording.samples == source.samples
     assert_promise_kept(recording, source)
+
+
+@pytest.mark.parametrize("halt", ["chip-halt@1.2+1", "chip-halt@1.1+0.2"])
+def test_a_frame_read_after_a_stall_that_hid_a_halt_is_not_misplaced(halt, tmp_path):
+    source = eeg(4)
+    _, recording = record(
+        tmp_path, input=source, board="pico_w", faults=["cpu-stall@1+0.503", halt]
+    )
+    assert_promise_kept(recording, source)
+    assert recording.samples == source.samples and len(recording.gaps) == 1

@@ -83,9 +83,9 @@ class Recorder:
             ring.state[CAUSE], ring.error = fmt.GAP_HANDLER, ring.error or True
             ring.revive()
             waiting = ring.waiting()
-        if waiting and not self.placed:
-            self._place(waiting)
         while waiting > 0:
+            if not self.placed:
+                self._place(waiting)
             slot = ring.state[TAIL]
             count = self.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
             if count:
@@ -103,7 +103,7 @@ class Recorder:
             self._poll()
 
     def _place(self, waiting: int) -> None:
-        """Time the first frames since START. After a restart, log those that came before them."""
+        """Time the first frames since START or a silence, and log those that came before them."""
         ring, slot = self.ring, self.ring.state[TAIL]
         self.placed = True
         if not self.clock.known:
@@ -121,33 +121,35 @@ class Recorder:
 
     def _explain(self, slot: int) -> int:
         """Log what sets this frame apart from the last. Returns 1 if that disposes of it."""
-        ring, status = self.ring, self.writer.status
+        ring, writer, period_us = self.ring, self.writer, self.period_us
         frames, step, ticks = ring.frames, ring.steps[slot], ring.ticks[slot]
-        cause, more_us = ring.state[CAUSE] or fmt.GAP_LATE, (step - 1) * self.period_us
+        more_us = (step - 1) * period_us
         first = slot * ring.chips * CHIP_BYTES + 1
         if elapsed(ticks, self.last_ticks) > self.longest_us + more_us + (more_us >> 5):
             # DRDY was silent for a while, or a long stall hid whole turns of the edge counter.
             self.fix_clock()
             self._heap.room -= 1000
-            passed = small(self.clock.sample_at(self.uptime.at(ticks)) - self.writer.next_sample())
+            more_us = small(self.uptime.at(ticks) - self.clock.time_of(writer.next_sample() - 1))
             turn = self.port.EDGE_PERIOD
-            turns = (passed + 1 - step + turn // 2) // turn
-            step, cause = (step + turns * turn, cause) if turns > 0 else (passed + 1, fmt.GAP_CHIP)
-        elif frames[first] >> 4 != 0xC or frames[first + (ring.chips - 1) * CHIP_BYTES] >> 4 != 0xC:
+            step += (more_us // period_us - step + turn // 2) // turn * turn
+            if step < turn:  # read after a stall, it may be from before the silence: drop it
+                frames[first], step = 0, 1
+                ticks += period_us - more_us
+                self.placed = False
+        if frames[first] >> 4 != 0xC or frames[first + (ring.chips - 1) * CHIP_BYTES] >> 4 != 0xC:
             self.fix_clock()
             self.add_gap(step, fmt.GAP_CHIP)
             ring.state[TAIL] = slot + 1 & ring.mask
             self.last_ticks = ticks
             return 1
-        elif step == 1:
-            for index in range(len(status)):
-                status[index] = frames[first + index // 3 * CHIP_BYTES + index % 3]
-            self.writer.add_status()
+        if step == 1:
+            for index in range(3 * ring.chips):
+                writer.status[index] = frames[first + index // 3 * CHIP_BYTES + index % 3]
+            writer.add_status()
             return 0
-        if step > 1:
-            self.add_gap(step - 1, cause)
+        self.add_gap(step - 1, ring.state[CAUSE] or fmt.GAP_LATE)
         ring.steps[slot], ring.state[CAUSE] = 1, 0
-        self.last_ticks = ticks - self.period_us
+        self.last_ticks = ticks - period_us
         return 0
 
     def add_gap(self, count: int, cause: int) -> None:
