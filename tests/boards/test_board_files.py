@@ -117,17 +117,18 @@ def test_the_command_line_takes_a_file(run_eegcap, tmp_path):
 
 @virtual_time
 async def test_the_cerelog_has_no_card_so_refills_from_memory_and_says_what_it_cannot(tmp_path):
-    source, faults = generated_eeg(), ["radio-out@2+1", "radio-out@8+30"]
+    source, faults = generated_eeg(), ["radio-out@6+0.5", "radio-out@12+30"]
     async with connected(input=source, board="cerelog_esp_eeg", faults=faults) as (
         _,
         cap,
     ):
         assert "can't refill" in (await cap.status()).card_fault
-        recorded = await cap.record(tmp_path / "out.bdf", seconds=45, from_start=True)
+        recorded = await cap.record(tmp_path / "out.bdf", seconds=45)
     copy = eegcap.read(tmp_path / "out.bdf")
     ((first, count),) = copy.gaps
-    assert 7 * 250 < first < 9 * 250 and recorded.lost_samples == count < 32 * 250
-    assert_same_codes(copy, source)
+    origin = copy.metadata["origin"]
+    assert 11 * 250 < origin + first < 13 * 250 and recorded.lost_samples == count < 32 * 250
+    assert_same_codes(copy, source, origin)
     assert "neither the cap's memory nor a card" in recorded.warnings[0]
 
 

@@ -84,10 +84,8 @@ def _charge_checks(cpu: "Cpu", blocks: "Any", sectors: "Any", kind: str) -> None
         _run_bytecode(cpu, _AROUND_CRC32, poll)
         if kind == "viper":
             cpu.spend(cpu.ns(_CRC32_BYTE[kind] * (stop - start)))
-        paced[0], paced[1] = (
-            poll,
-            _CRC32_BYTE[kind] * (stop - start) // (stop - start + 127 >> 7 or 1),
-        )
+        pieces = stop - start + 127 >> 7 or 1
+        paced[0], paced[1] = poll, _CRC32_BYTE[kind] * (stop - start) // pieces
         update_crc(data, start, stop, halves, spend_and_poll)
 
     def charged_copy_sector(source: "Any", at: int, target: "Any", to: int, poll: "Any") -> int:

@@ -38,7 +38,7 @@ _VIPER_BYTES = (120, 40)
 _LABEL_CHARACTERS = 30  # that name a function of a bundle after its file, and leave nothing
 _CONSTRUCTOR_BYTES = 50  # it is only bytecode
 _MACHINE_CODE_BYTES = (0, 150)
-_CHARACTERS_IN_100_COMPILED_BYTES = {False: 115, True: 75}  # by whether it has viper
+_CHARACTERS_IN_100_COMPILED_BYTES = {False: 115, True: 41}  # by whether it has viper
 
 
 _importing: "list[list[str]]" = []  # for each import under way, the files that it has opened

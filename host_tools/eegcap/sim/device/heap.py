@@ -39,11 +39,6 @@ _COUNT_FREE = 30
 _allocated: "Callable[[], int]" = micropython.mem_current  # type: ignore[attr-defined]
 
 
-def _narrowed(size: int) -> int:
-    """Rounded toward zero, so that taking and freeing the same bytes comes to nothing."""
-    return size * _NARROWER // 100 if size > 0 else -(-size * _NARROWER // 100)
-
-
 class Heap:
     def __init__(self, world: "World") -> None:
         mcu = world.board.MCU.upper()
@@ -68,15 +63,16 @@ class Heap:
         self._buffers = self._toward_threshold = self._unsure = 0
         self.allocated = 0  # ever
         self._depth = 1  # of calls into the models
-        self._mark = 0
+        self._mark = self._hundredths = 0
 
     def __enter__(self) -> None:
         stretch = 0 if self._depth else _allocated() - self._mark
         self._depth += 1
         if stretch:
             try:
-                self._unsure += stretch - _narrowed(stretch)
-                self.allocate(_narrowed(stretch), False)
+                narrowed = self._narrowed(stretch)
+                self._unsure += stretch - narrowed
+                self.allocate(narrowed, False)
             except BaseException:
                 self.__exit__()
                 raise
@@ -86,13 +82,19 @@ class Heap:
         if not self._depth:
             self._mark = _allocated()
 
+    def _narrowed(self, size: int) -> int:
+        """The fraction is carried, so that taking and freeing the same bytes comes to nothing."""
+        size = size * _NARROWER + self._hundredths
+        self._hundredths = size % 100
+        return size // 100
+
     def leave_models(self) -> int:
         """Before the models call the program. Give the result to `return_to_models` after."""
         depth, self._depth, self._mark = self._depth, 0, _allocated()
         return depth
 
     def return_to_models(self, depth: int) -> None:
-        stretch = _narrowed(_allocated() - self._mark)
+        stretch = self._narrowed(_allocated() - self._mark)
         self._new += stretch
         self.allocated += stretch
         self._depth = depth
