@@ -1,9 +1,12 @@
 """The virtual cap's heap and flash punish a careless program as a board does."""
 
+import re
+
 import pytest
 
-from eegcap import EegcapError
-from support.virtual_cap import run_program
+from eegcap import EegcapError, sim
+from eegcap.sim import running
+from support.virtual_cap import eeg, run_program
 
 FILL_THE_HEAP = """
 import gc, time
@@ -149,3 +152,26 @@ def test_a_hard_handler_may_not_allocate(tmp_path):
     """
     console = run_program(tmp_path, program, board="pico_w").console
     assert "MemoryError" in console and "made 1" in console
+
+
+LOOK_AT_THE_HEAP = """
+import sys
+world = sys.modules["device.runtime"]._world
+def look():
+    if world.wiring.edges > 500 and world.wiring.on_edge:
+        print("allocated", world.heap.allocated)
+    world.clock.call_at(world.clock.now + 10**9, look)
+look()
+"""
+
+
+@pytest.mark.parametrize("board", ["esp32s3", "pico_w", "feather_nrf52840"])
+def test_a_steady_recording_leaves_no_garbage_on_any_port(tmp_path, board):
+    setup = sim.Setup(card=tmp_path / "card.img", board=board, input=eeg(12))
+    config = running.prepare_run(setup, tmp_path)
+    main = tmp_path / "flash" / "main.py"
+    main.write_text(LOOK_AT_THE_HEAP + main.read_text())
+    looks = re.findall(r"allocated (\d+)", running.run_prepared(config).console)
+    # A look may fall inside a call, whose frame is on the heap until it returns.
+    first, last = min(map(int, looks[:4])), min(map(int, looks[-4:]))
+    assert len(looks) >= 9 and abs(last - first) < 100

@@ -70,9 +70,10 @@ class Heap:
         self._depth += 1
         if stretch:
             try:
-                narrowed = self._narrowed(stretch)
-                self._unsure += stretch - narrowed
-                self.allocate(narrowed, False)
+                self._unsure += stretch  # one more local would put this very frame on the heap
+                stretch = self._narrowed(stretch)
+                self._unsure -= stretch
+                self.allocate(stretch, False)
             except BaseException:
                 self.__exit__()
                 raise
