@@ -123,8 +123,8 @@ async def test_the_cerelog_has_no_card_so_refills_from_memory_and_says_what_it_c
         cap,
     ):
         assert "can't refill" in (await cap.status()).card_fault
-        recorded = await cap.record(tmp_path / "out.bdf", seconds=45)
-    copy = eegcap.read(tmp_path / "out.bdf")
+        recorded = await cap.record(tmp_path / "out.eeg", seconds=45)
+    copy = eegcap.read(tmp_path / "out.eeg")
     ((first, count),) = copy.gaps
     origin = copy.metadata["origin"]
     assert 11 * 250 < origin + first < 13 * 250 and recorded.lost_samples == count < 32 * 250

@@ -158,7 +158,7 @@ LOOK_AT_THE_HEAP = """
 import sys
 world = sys.modules["device.runtime"]._world
 def look():
-    if world.wiring.edges > 500 and world.wiring.on_edge:
+    if 500 < world.wiring.edges < 2900:
         print("allocated", world.heap.allocated)
     world.clock.call_at(world.clock.now + 10**9, look)
 look()

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from .recorder import Recorder
 
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
-_BURST_US = const(148_000)
-_POLLED_BURST_US = const(80_000)  # there, work in bytecode adds to the delay
+# So is the time that the work takes, which is why slower boards wake sooner.
+_BURST_US = {"scheduled": 148_000, "hard": 136_000, "polled": 80_000}
 _BURST_FRAMES = const(72)
 _MOST_SLICE_FRAMES = const(80)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
@@ -51,8 +51,7 @@ def begin(recorder: "Recorder", sector: int, rate: int, gains: "list[int]") -> N
     # A read is less than a period late, or it would have been of the next frame.
     recorder.longest_us = recorder.period_us * 5 // 2 + (1000 if port.polled else 0)
     frames = min(_BURST_FRAMES, (recorder.ring.mask + 1) * 9 // 16)
-    longest_us = _POLLED_BURST_US if port.polled else _BURST_US
-    recorder.burst_us = min(longest_us, frames * recorder.period_us)
+    recorder.burst_us = min(_BURST_US[port.board.CAPTURE], frames * recorder.period_us)
     name = os.urandom(fmt.RECORDING_ID_BYTES)
     header = bytearray(fmt.GAINS_AT + (len(gains) + 1) // 2)
     pack_into("<4sBBH6s", header, 0, fmt.MAGIC, fmt.VERSION, len(gains), rate, name)
