@@ -39,9 +39,8 @@ lint: $(INSTALLED) $(STUBS)/installed lint-js
 	$(MYPY)/windows --platform win32
 	for port in esp32 rp2; do \
 	    MYPYPATH=$(STUBS)/$$port:$(DEVICE_PATH) $(MYPY)/$$port --custom-typeshed-dir $(STUBS)/$$port \
-	    --config-file firmware/typings/micropython.ini -m main -m eegcap_fw.ports.$$port -m eegcap_fw.extras.machine_wiring -p ads1299 \
-	    $$(test $$port = esp32 && echo -m eegcap_fw.ports.esp32_memory) \
-	    || exit; done
+	    --config-file firmware/typings/micropython.ini firmware/main.py firmware/eegcap_fw \
+	    firmware/eegcap_fw/ports/$$port.py lib/ads1299 || exit; done
 	PYTHONPATH=$(STUBS)/circuitpython MYPYPATH=$(DEVICE_PATH) $(MYPY)/circuitpython \
 	    --config-file firmware/typings/circuitpython.ini firmware/eegcap_fw lib/ads1299
 

@@ -10,7 +10,7 @@ THESIS_HOURS = 28
 
 # Typical mA for the processor idle and busy, its radio on air, and the rest of its board.
 MILLIAMPS = {
-    "esp32s3": (33, 66, 100, 5),
+    "esp32s3": (22, 66, 100, 5),  # idle at 80 MHz
     "esp32": (30, 68, 100, 5),
     "pico_w": (20, 27, 45, 3),
     "pico2_w": (14, 22, 45, 3),
@@ -20,18 +20,20 @@ ADS1299_MILLIWATTS = 39
 CARD_MILLIAMPS = (1, 50)  # idle, and busy
 CARD_BUSY_SHARE = 0.02  # about 12 ms for each block
 CELL_VOLTS, BOOST_VOLTS, BOOST_EFFICIENCY = 3.7, 5.0, 0.85
+DIGITAL_VOLTS, BUCK_BOOST_EFFICIENCY = 3.3, 0.9
 EVENT_SECONDS, INTERVAL_SECONDS = 0.0005, 0.03
 
 
-def hours(board, load, counted):
+def hours(board, load, counted, by_5v_pin=False):
     idle, busy, on_air, rest = MILLIAMPS[board.NAME]
     air_share = 250 * (counted.radio_bytes + 40 * counted.packets) * 8e-6
     air_share += EVENT_SECONDS / INTERVAL_SECONDS
     card = CARD_MILLIAMPS[0] + CARD_BUSY_SHARE * CARD_MILLIAMPS[1]
     digital = idle + load * (busy - idle) + air_share * on_air + rest + card
     boost = BOOST_VOLTS / CELL_VOLTS / BOOST_EFFICIENCY
-    # The ESP32 boards take their power at 5 V, through a linear regulator.
-    cell = digital * (boost if board.PORT == "esp32" else 1)
+    # An ESP32 board has no input for a cell. Its 5V pin leads to a linear regulator.
+    converted = boost if by_5v_pin else DIGITAL_VOLTS / CELL_VOLTS / BUCK_BOOST_EFFICIENCY
+    cell = digital * (converted if board.PORT == "esp32" else 1)
     return BATTERY_MAH / (cell + ADS1299_MILLIWATTS / BOOST_VOLTS * boost)
 
 
@@ -65,11 +67,14 @@ def report(table, codes, folder):
                 counts[kind, rate] = firmware_costs.per_frame(place, codes, rate=rate, **options)
             loads[rate] = firmware_costs.busy_us(board, counts[kind, rate]) * rate / 1e6
         safe = max((rate for rate in loads if loads[rate] <= SAFE_LOAD), default=None)
+        remark = f"{counts[kind, 250].instructions:,.0f} instructions a frame"
+        if board.PORT == "esp32":
+            remark += f"; {hours(board, loads[250], counts[kind, 250], True):.0f} h by its 5V pin"
         table.row(
             f"{board.NAME}, at 250 SPS",
             f"{loads[250]:.0%}",
             safe or "none",
             f"{hours(board, loads[250], counts[kind, 250]):.0f}",
-            remark=f"{counts[kind, 250].instructions:,.0f} instructions a frame",
+            remark=remark,
         )
     table.row("the thesis's cap, as it reports", "", "", THESIS_HOURS)

@@ -173,5 +173,4 @@ def test_a_steady_recording_leaves_no_garbage_on_any_port(tmp_path, board):
     main.write_text(LOOK_AT_THE_HEAP + main.read_text())
     looks = re.findall(r"allocated (\d+)", running.run_prepared(config).console)
     # A look may fall inside a call, whose frame is on the heap until it returns.
-    first, last = min(map(int, looks[:4])), min(map(int, looks[-4:]))
-    assert len(looks) >= 9 and abs(last - first) < 100
+    assert len(looks) >= 9 and set(looks[:4]) & set(looks[-4:])

@@ -24,6 +24,8 @@ _PATIENCE = const(28)  # frames that a poll may leave there
 
 
 class DmaRing(Ring):
+    _port: "Any"  # it has more than a `Port`
+
     def __init__(self, port: "Any", chips: int, chip_channels: int) -> None:
         super().__init__(port, chips, chip_channels)
         self._dma: Any = None

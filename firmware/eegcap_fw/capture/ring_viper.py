@@ -33,7 +33,7 @@ _ring: "Any" = None
 _parts: "Any" = None
 _state: "Any" = None
 _frames: "Any" = None
-error = None  # viper can't catch into a local, and a new global might need heap
+error: object = None  # viper can't catch into a local, and a new global might need heap
 
 
 @micropython.viper

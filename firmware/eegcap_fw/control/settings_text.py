@@ -83,9 +83,9 @@ def _without_comment(text: str, free: bool) -> str:
     """In free text, "#3" and "# 3" are part of it, and "# a note" is not."""
     text = " " + text.replace("\t", " ")
     start = 0
-    for opening, closing in _QUOTES:
-        if text[1:2] == opening:
-            start = max(start, text.find(closing, 2))
+    for pair in _QUOTES:
+        if text[1:2] == pair[0]:
+            start = max(start, text.find(pair[1], 2))
     at = text.find(" #", start)
     while at >= 0 and free and not start:
         rest = text[at + 2 :]

@@ -34,7 +34,7 @@ class BluetoothRadio:
     _ping: "Any"
     connected: bool
     _connection: int
-    _connected_at: int
+    _connected_at: "Any"
     mtu: int
     most_packets: int
     queues_in_heap: bool

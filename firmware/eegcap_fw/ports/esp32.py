@@ -116,7 +116,7 @@ class Esp32Port(MachinePort):
         # Only for the import, and only to read, so that files which a user has open stay sound.
         roots: Any = [each for each, path in vfs.mount() if path == "/"]
         try:
-            yielding = roots and vfs.VfsLfs2(self)
+            yielding = roots and vfs.VfsLfs2(self)  # type: ignore[abstract,arg-type]
         except OSError:  # it is not littlefs
             yielding = None
         if yielding:

@@ -89,7 +89,7 @@ class NordicPort:
         supervisor.runtime.ble_workflow = False  # deploy turns it off in settings.toml too
         self.board = board
         self.collect: Any = gc.collect
-        self.free_heap: Any = gc.mem_free
+        self.free_heap: Any = gc.mem_free  # type: ignore[attr-defined]  # the stubs lack `gc`
         self.poll: Any = self._poll
         self.pause_ms: Any = self._pause_ms
         self.ticks_us: Any = _ticks_us
@@ -204,7 +204,7 @@ class NordicPort:
         __import__(module)
 
     def utc_seconds(self) -> int:
-        seconds = time.time()
+        seconds: Any = time.time()  # an integer here
         return seconds if seconds >= FIRST_SECOND else 0
 
     def sha256(self, data: bytes) -> "Any":
