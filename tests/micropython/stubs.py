@@ -40,7 +40,8 @@ _EDGES = const(7)
 _NEXT_EDGE = const(8)
 _PERIOD = const(9)  # 0 while the chip is stopped
 _LOOKS = const(10)  # at the time, since any passed
-_EVENT = const(11)  # from the models: its kind, a number, and the length of what follows
+_EARLIER_MS = const(11)  # before `_NOW` last came round
+_EVENT = const(12)  # from the models: its kind, a number, and the length of what follows
 
 _CHIP = const(1)
 _CARD = const(2)
@@ -76,7 +77,7 @@ def read_frame(command, received: ptr32):
 
 @micropython.viper
 def ticks_ms() -> int:
-    return ptr32(_STATE)[_NOW] // 1000
+    return ptr32(_STATE)[_NOW] // 1000 + ptr32(_STATE)[_EARLIER_MS]
 
 
 @micropython.viper
@@ -184,6 +185,10 @@ def pass_time(microseconds: int, until_edge: bool):
     state[_LOOKS] = 0
     if state[_NOW] < end:
         state[_NOW] = end
+    if state[_NOW] >> 30:  # ticks come round here anyway, and a word would overflow later
+        state[_NEXT_EDGE] -= state[_NOW] - (state[_NOW] & 0x3FFFFFFF)
+        state[_NOW] &= 0x3FFFFFFF
+        state[_EARLIER_MS] += 1_073_742
 
 
 @micropython.viper
@@ -304,6 +309,13 @@ class Modules:
             Modules.sleep_ms(microseconds // 1000 + 1)
 
 
+class Os:
+    urandom = os.urandom
+
+    def rename(old, new):
+        os.rename(old[1:], new[1:])  # a VfsPosix with a root mixes up two absolute paths
+
+
 def boot(flash, frames, counter, outgoing, incoming):
     global send, receive
     mmap = ffi.open("libc.so.6").func("p", "mmap", "pLiiil")
@@ -315,6 +327,7 @@ def boot(flash, frames, counter, outgoing, incoming):
     send, receive = open(outgoing, "wb").write, open(incoming, "rb").readinto
     for name in ("machine", "esp32", "flashbdev", "bluetooth", "select", "time", "micropython"):
         sys.modules[name] = Modules
+    sys.modules["os"] = Os
     os.chdir(flash)
     vfs.umount("/")
     vfs.mount(vfs.VfsPosix(flash), "/")

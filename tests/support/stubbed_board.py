@@ -56,10 +56,19 @@ class StubbedBoard:
     """A context manager. `architecture` is one of mpy-cross's for ARM.
 
     `main` replaces main.py. `frozen` is an interpreter that was built with firmware/manifest.py.
+    Without `counts` it runs faster, and `instructions` stays 0.
     """
 
     def __init__(
-        self, folder, codes, architecture="armv7m", rate=250, heap=1 << 18, frozen=None, main=None
+        self,
+        folder,
+        codes,
+        architecture="armv7m",
+        rate=250,
+        heap=1 << 18,
+        frozen=None,
+        main=None,
+        counts=True,
     ):
         folder.mkdir(exist_ok=True)
         self.card_image = folder / "card.img"
@@ -81,7 +90,7 @@ class StubbedBoard:
             self._clock.advance(1_000_000_000)
             self._parts[_CHIP].set_pin("reset", level)
         self._parts[_CHIP].set_pin("cs", 0)
-        self._start(heap, frozen)
+        self._start(heap, frozen, counts)
         try:
             self._run_to_sleep()
             self.stubs_heap = self.heap_used()
@@ -101,9 +110,10 @@ class StubbedBoard:
         cards.put_file(self.card_image, "SETTINGS.TXT", b"rate = %d\n" % rate)
         (self._folder / "keys").write_bytes(b"\x03")
 
-    def _start(self, heap, frozen):
+    def _start(self, heap, frozen, counts):
         folder = self._folder
-        command = arm.command(folder / "count", frozen)
+        (folder / "count").write_bytes(bytes(8))
+        command = arm.command(folder / "count" if counts else None, frozen)
         (our_input, outgoing), (incoming, our_output) = os.pipe(), os.pipe()
         paths = (str(folder / name) for name in ("flash", "frames", "count"))
         arguments = (*paths, outgoing, incoming)
@@ -181,9 +191,9 @@ class StubbedBoard:
     def disconnect(self):
         self._session_key = self._ping_at = None
         self._events.append((_DISCONNECTED, 0, b""))
-        while self._events:
+        advertising_by = self._now + 200_000
+        while self._events or self._now < advertising_by:
             self._step()
-        self._step()
 
     def ask(self, **document):
         self._counter += 1
@@ -208,8 +218,9 @@ class StubbedBoard:
     def _run_to_sleep(self):
         while header := self._input.read(_HEADER.size):
             kind, length, now, select, self.frames, self._heap, work = _HEADER.unpack(header)
-            self._clock.advance(1000 * (now - self._now))
-            self._now = now
+            passed = (now - self._now) % 2**30
+            self._clock.advance(1000 * passed)
+            self._now += passed
             if kind == _AWOKE:
                 self.instructions += (work - self.instructions) % 2**32
                 return
