@@ -37,7 +37,7 @@ def deliver(link, message):
         flags = (0 if at else 0x80) | (0x40 if at + 19 >= len(message) else 0)
         link.inbox.add_piece(bytes((flags,)) + message[at : at + 19])
     link.obey()
-    print("reply", link.sender._reply.hex())
+    print("reply", (link.sender._reply + link.sender._ending).hex())
     link.sender.notify, link.inbox.hung_up = bool, False
     link.heap.load("radio.connections").begin_sending(link)
     while link.sender._reply or link.sender.fetch:

@@ -10,6 +10,7 @@ import pytest
 import eegcap
 from eegcap import boards, sim
 from eegcap.deploy import build
+from eegcap.deploy.shrink import shrunk_sources
 from eegcap.sim import running
 from support import counted_feather, need_arm
 from support.caps import assert_same_codes, connected, generated_eeg, virtual_time
@@ -133,9 +134,8 @@ def test_the_frozen_build_holds_every_module_that_deploy_installs_and_no_viper()
 
     with contextlib.chdir(folder):
         runpy.run_path("manifest_circuitpython.py", {"package": package})
-    bundles = {f"lib/eegcap_fw/{name}.py" for name in ("port", "kernels", "core")}
-    installed = {path.replace("eegcap_fw/ads", "ads") for path in build.board_sources("nordic")}
-    assert frozen.keys() >= installed - bundles
+    plain = {path: text for path, text in shrunk_sources(None).items() if ".viper" not in text}
+    assert frozen.keys() >= {"lib/" + path.replace("eegcap_fw/ads", "ads") for path in plain}
     for path, source in frozen.items():
         build._compile(source, path, None)  # with no architecture, viper is an error
         assert "async " not in source  # the one thing that CircuitPython compiles otherwise

@@ -10,17 +10,17 @@ if TYPE_CHECKING:
 
 # Each op is a function of its name, which takes the operator and the command.
 _PAGES = {
-    "status": "status",
-    "config": "configuring",
-    "start": "configuring",
-    "stop": "configuring",
-    "mark": "markers",
-    "clock": "markers",
-    "stream": "streaming",
-    "fetch": "streaming",
-    "ls": "files",
-    "rm": "files",
-    "card_test": "card_test",
+    "status": "control.status",
+    "config": "control.configuring",
+    "start": "control.configuring",
+    "stop": "control.configuring",
+    "mark": "control.markers",
+    "clock": "control.markers",
+    "stream": "control.streaming",
+    "fetch": "control.streaming",
+    "ls": "control.files",
+    "rm": "control.files",
+    "card_test": "control.card_test",
 }
 
 
@@ -30,7 +30,7 @@ def find(operator: "Operator", op: "Any") -> "Any":
     if op not in _PAGES:
         text = "this firmware has no such op: install the host's version on the cap"
         raise Refused(text, "unknown")
-    return getattr(operator.heap.load("control." + _PAGES[op]), op), operator
+    return getattr(operator.heap.load(_PAGES[op]), op), operator
 
 
 def field(document: "Any", name: str, kind: type, default: "Any" = ...) -> "Any":

@@ -29,7 +29,6 @@ _BATTERY_LOW = const(0x0000)
 
 _RESTATE_SECONDS = const(300)
 SILENCE_US = const(100_000)  # with no good frame, after which the chips are restarted
-EVENT_HEAD = const(b'{"kind":"settings","settings":')
 MARKERS = const(64)  # remembered, since a host may send one twice
 
 
@@ -38,7 +37,8 @@ class InForce:
 
     kept: "dict[str, Any]"  # what the user has chosen
     trial: "dict[str, Any] | None" = None  # in force instead, until the connection ends
-    event: bytes  # the start of the log's event, up to the end of every setting
+    text: bytes  # JSON: an object with every setting under "settings"
+    ending: "Any"  # all but its brace, to end an event or a reply with no copy
     image: bytearray  # of the chips' registers
     rate: int
     stop_millivolts: int
@@ -48,7 +48,7 @@ class InForce:
 
     def values(self) -> "dict[str, Any]":
         """They take less heap as text."""
-        return json.loads(self.event + b"}")["settings"]
+        return json.loads(self.text)["settings"]
 
 
 class Operator:
@@ -67,7 +67,7 @@ class Operator:
         self.field: Any = None  # runs the extras that the board names
         self.running = self.wanted = False  # the main loop; a recording
         self.seconds = self.restate_at = self.retry_at = 0  # of the recording
-        self.event_tail = b""  # what follows the settings in their event
+        self.event_head = b""  # what leads the settings in their event
         self.clock_event: tuple[int, bytes] | None = None  # its sample, and its text
         self.boot_utc_us: int | None = None  # once a host has told the time
         self.marker_ids = bytearray(8 * MARKERS)  # their hashes
@@ -128,7 +128,7 @@ class Operator:
 
     def _restate(self) -> None:
         """So that each file, and what damage leaves of one, has its settings and its date."""
-        self.recorder.writer.add_event(None, self.settings.event, self.event_tail)
+        self.recorder.writer.add_event(None, self.event_head, self.settings.ending)
         if self.clock_event and self.card.first_sector > self.recorder.first_sector:
             self.recorder.writer.add_event(self.clock_event[0], self.clock_event[1])
         self.restate_at, self.card.first_sector = self.seconds + _RESTATE_SECONDS, -1

@@ -69,13 +69,13 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     values = {name: values[name] for name in _NEEDED}  # all of them would take 3 kB
     card.most_sectors = values["file_megabytes"] * 2048
     card.upkeep().open_early(card)
-    operator.event_tail = b"," + _describe(operator, previous)[1:]
+    operator.event_head = _describe(operator, previous)[:-1] + b","
     # A scheduled handler loses no frame to a brief collection at 250 SPS. Otherwise, make few.
     is_brief = operator.port.board.CAPTURE == "scheduled" and values["rate"] == 250
     heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
-    recorder.writer.add_event(0, operator.settings.event, operator.event_tail)
+    recorder.writer.add_event(0, operator.event_head, operator.settings.ending)
     if operator.settings.error:
         recorder.note("settings_error", 0, text=operator.settings.error)
     for extra in operator.extras:
@@ -132,6 +132,7 @@ def _begin(operator: "Operator", values: "dict[str, Any]") -> None:
 def _describe(operator: "Operator", previous: "bytes | None") -> bytes:
     return encode(
         {
+            "kind": "settings",
             "registers": operator.heap.load("capture.chip_bus").as_hex(operator.chips),
             "board": operator.port.board.NAME,
             "firmware": VERSION,

@@ -19,11 +19,8 @@ def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
         except OSError as error:
             raise Refused("the board's flash gave %s: free some of it" % error)
         settings.kept, settings.source, settings.error = chosen, "saved", None
-    settings.trial, settings.event, settings.image = (
-        None if save else chosen,
-        planned[1],
-        planned[2],
-    )
+    settings.trial, settings.text, settings.image = None if save else chosen, planned[1], planned[2]
+    settings.ending = memoryview(settings.text)[1:]
     operator.heap.spend(3000)
     values = settings.values()
     settings.rate = values["rate"]

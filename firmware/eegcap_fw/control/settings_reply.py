@@ -2,7 +2,6 @@
 
 from ..capture.chip_bus import as_hex, read_registers
 from ..ports import safe_rate
-from .operator import EVENT_HEAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
             read_registers(chips)
         finally:
             recorder.ring.unlock()
-    operator.heap.spend(3000)
+    operator.heap.spend(1500)
     limit = safe_rate(operator.port.board, chips.channels)
     warnings = [settings.error] if settings.error else []
     if settings.rate > limit:
@@ -32,7 +31,7 @@ def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
             % (limit, chips.channels, "lower the rate" if limit >= 250 else "use one chip")
         )
     return {
-        "settings": settings.event[len(EVENT_HEAD) :],
+        "settings": settings.ending,
         "registers": as_hex(chips),
         "channels": chips.channels,
         "settings_from": settings.source if settings.trial is None else "unsaved",

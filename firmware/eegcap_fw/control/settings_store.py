@@ -4,17 +4,16 @@ The code that knows each setting is the heaviest of all, so it is let go between
 """
 
 from ..messages import encode
-from .operator import EVENT_HEAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .operator import Operator
     from .settings import Settings
 
-    # What is chosen, or None for what is kept; the start of its event; the chips' registers.
+    # What is chosen, or None for what is kept; every setting as JSON; the chips' registers.
     Plan = tuple[Settings | None, bytes, bytearray]
 
-_MOST_BYTES = 1600  # of JSON, so that they fit a reply
+_MOST_BYTES = 1613  # of JSON with its key, so that they fit a reply
 _WORKING_BYTES = 3000
 
 
@@ -31,7 +30,7 @@ def plan(
         chosen["bench"] = True
     planned = check(operator, chosen, bench or (not save and base.get("bench", False)))
     if settings.trial is None:
-        same = chosen == settings.kept if settings.error else planned[1] == settings.event
+        same = chosen == settings.kept if settings.error else planned[1] == settings.text
         return None if same else planned
     if save:
         return planned
@@ -46,10 +45,10 @@ def check(operator: "Operator", chosen: "Settings", bench: bool = False) -> "Pla
         raise ValueError("bench is never kept: pass it with a config that is not saved")
     values, image = _resolve(operator, chosen)
     operator.heap.spend(_WORKING_BYTES)
-    text = encode(values)
+    text = encode({"settings": values})
     if len(text) > _MOST_BYTES:
         raise ValueError("the settings are too long: shorten the names or the subject")
-    return chosen, EVENT_HEAD + text, image
+    return chosen, text, image
 
 
 def merge(operator: "Operator", chosen: "Settings", changes: "Settings") -> "Settings":

@@ -50,7 +50,7 @@ def advertise(link: "Link") -> None:
 
 def forget(link: "Link") -> None:
     link.session_pads = None
-    link.nonces = link.answered = link.answer = b""
+    link.nonces, link.answered, link.answer = b"", b"", ()
     link.counter = -1
     restart_sender(link)
 
@@ -73,5 +73,5 @@ def restart_sender(link: "Link") -> None:
     sender.pings_seen = sender.first_ping = inbox.pings
     sender.trusted, sender.sequence, sender.live = False, 0, -1
     sender.fetch = sender.ready = None
-    sender.reply(0, b"")
+    sender.reply(0, b"", b"")
     sender.packet[:] = bytes(protocol.MAX_PACKET_BYTES)  # padding must not show what was here

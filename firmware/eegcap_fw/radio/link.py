@@ -32,7 +32,7 @@ class Link:
     nonces: bytes
     counter: int
     answered: bytes  # the last command and its reply, in case it comes again
-    answer: bytes
+    answer: "tuple[bytes, ...]"
 
     def __init__(
         self,

@@ -51,8 +51,14 @@ class Sender:
         ends = range(protocol.HEADER_BYTES, len(whole) + 1, protocol.PAYLOAD_STEP)
         self._views = tuple(whole[:end] for end in ends)
 
-    def reply(self, counter: int, document: bytes) -> None:
-        self._reply, self._reply_at, self._reply_counter = document, 0, counter
+    def reply(self, counter: int, start: bytes, ending: bytes) -> None:
+        """In two parts, since a tight heap has no room for a long one in one piece."""
+        self._reply, self._ending, self._reply_at, self._reply_label = (
+            start,
+            ending,
+            0,
+            counter << 12,
+        )
 
     def stream(self, on: bool) -> int:
         buffer = self._buffer
@@ -144,6 +150,6 @@ class Sender:
         self._heap.room -= 96
         self._reply_at = at + size
         if self._reply_at == len(self._reply):
-            self._reply = b""
-            at |= protocol.REPLY_LAST
-        return self._reply_counter << 12 | at
+            self._reply, self._ending, self._reply_at = self._ending, b"", 0
+        self._reply_label += size
+        return self._reply_label - size | (0 if self._reply else protocol.REPLY_LAST)

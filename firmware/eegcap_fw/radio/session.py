@@ -24,12 +24,12 @@ def accept(link: "Link") -> "Any":
     if message and message == link.answered:
         if link.nonces:  # it is `hello`
             link.heap.load("radio.connections").restart_sender(link)
-        link.sender.reply(message[8], link.answer)
+        link.sender.reply(message[8], *link.answer)
         return None
     link.message, link.accepted = message, False
     counter = _counter(message)
     if _is_signed(link, message, counter):
-        link.answered = link.answer = b""
+        link.answered, link.answer = b"", ()
         link.accepted = True
     command = json.loads(str(memoryview(message)[protocol.COMMAND_HEADER_BYTES :], "utf-8"))
     link.port.poll()
@@ -49,6 +49,7 @@ def accept(link: "Link") -> "Any":
 
 def reply(link: "Link", command: "Any", result: "Any") -> None:
     """`result` is a document, None or an exception. Those that no command can cause are raised."""
+    ending = b""
     if isinstance(result, Refused):
         text = _refusal((result.args + ("refused",))[1], str(result))
     elif isinstance(result, MemoryError):
@@ -62,18 +63,16 @@ def reply(link: "Link", command: "Any", result: "Any") -> None:
         if command and "proof" in command:
             result["proof"] = command["proof"]
         link.heap.spend(256 + 256 * len(result))
-        settings = result.pop("settings", None)  # which are JSON already
-        text = encode(result)
-        if settings:
-            text = b"".join((b'{"settings":', settings, b",", text[1:]))
+        ending = result.pop("settings", ending)  # which are JSON already
+        text = encode(result)[:-1] + b"," if ending else encode(result)
         link.heap.room -= 2 * len(text)
-        if len(text) > protocol.MAX_REPLY_BYTES:
-            text = _refusal("refused", "the reply is too long: ask for less")
+        if len(text) + len(ending) > protocol.MAX_REPLY_BYTES:
+            text, ending = _refusal("refused", "the reply is too long: ask for less"), b""
     message, link.message = link.message, b""
     if link.accepted:
-        link.answered, link.answer, link.counter = message, text, _counter(message)
+        link.answered, link.answer, link.counter = message, (text, ending), _counter(message)
     link.port.poll()
-    link.sender.reply(_counter(message) & 0xFF, text)
+    link.sender.reply(_counter(message) & 0xFF, text, ending)
 
 
 def _counter(message: bytes) -> int:

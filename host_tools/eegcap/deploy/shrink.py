@@ -15,6 +15,7 @@ from pathlib import Path
 from eegcap import boards
 from eegcap.deploy.bundles import bundle, label_functions
 from eegcap.deploy.direct_calls import call_directly
+from eegcap.deploy.flat_pages import flatten
 from eegcap.deploy.short_names import declared_names, shorten
 from eegcap.deploy.unused import drop_unused
 
@@ -52,11 +53,14 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         call_directly(trees[f"{_FIRMWARE}.core"])
         shorten(driver, in_driver, {})
         shorten(trees, declared, members)
+        bundled = {name for each in members.values() for name in each}
+        pages = [name for name in trees if name.count(".") > 1 and name not in bundled]
+        moved = flatten(trees, pages)
         for name in trees.keys() - members.keys():
             _Uninterned().visit(trees[name])
         for name in members:
             label_functions(trees[name])
-            paths[name] = Path(*name.split(".")).with_suffix(".py")
+        paths |= {name: Path(*name.split(".")).with_suffix(".py") for name in (*members, *moved)}
     return {
         paths[name].as_posix(): _on_its_lines(tree)
         for name, tree in (driver | trees).items()
