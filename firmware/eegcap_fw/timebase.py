@@ -36,7 +36,8 @@ class Count48:
         pack_into("<I", buffer, position, plus & _LIMB)
         plus = self.high + (plus >> 24)
         buffer[position + 3] = plus & 0xFF
-        pack_into("<H", buffer, position + 4, plus >> 8 & 0xFFFF)
+        buffer[position + 4] = plus >> 8 & 0xFF
+        buffer[position + 5] = plus >> 16 & 0xFF
 
     def value(self) -> int:
         """The whole number, which may allocate."""
@@ -49,8 +50,10 @@ class Uptime(Count48):
     ticks = 0
 
     def update(self, ticks: int) -> None:
-        self.add(ticks - self.ticks & TICKS)
+        self.low += ticks - self.ticks & TICKS
         self.ticks = ticks
+        if self.low > _LIMB:
+            self.add(0)
 
     def at(self, ticks: int) -> int:
         return self.value() + elapsed(ticks, self.ticks)

@@ -25,6 +25,7 @@ class BluetoothRadio:
     """`bluetooth_setup` fills it in."""
 
     _ble: "Any"
+    _notify: "Any"  # its method, which is quicker to reach here
     _inbox: "Inbox"
     _on_secret: "Any"
     _adverts: "tuple[int, bytes, bytes]"  # the interval, the data and the scan response
@@ -74,7 +75,7 @@ class BluetoothRadio:
 
     def notify(self, packet: memoryview) -> bool:
         try:
-            self._ble.gatts_notify(self._connection, self._data, packet)
+            self._notify(self._connection, self._data, packet)
         except OSError:
             return False
         return True

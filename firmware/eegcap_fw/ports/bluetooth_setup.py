@@ -26,6 +26,7 @@ def open_radio(name: str, inbox: "Inbox", on_secret: "Any") -> BluetoothRadio:
     """The ESP32's NimBLE pairs, and so has `on_secret`. The Pico's BTstack queues in our heap."""
     radio, ble = BluetoothRadio(), bluetooth.BLE()
     radio._ble, radio._inbox, radio._on_secret = ble, inbox, on_secret
+    radio._notify = ble.gatts_notify
     radio.connected, radio._connection, radio._connected_at, radio.mtu = False, 0, 0, 23
     radio.queues_in_heap, radio.most_packets = not on_secret, 12 if on_secret else 64
     radio.stranger_seconds = protocol.STRANGER_SECONDS

@@ -76,7 +76,7 @@ class MachinePort:
 
     def sleep_ms(self, milliseconds: int) -> None:
         console = self._console
-        if self.interrupted or not console:
+        if self.interrupted or console is None:
             time.sleep_ms(milliseconds)
             return
         # On the ESP32 time.sleep_ms is exact, but spins for its last 10 ms. This never spins.
@@ -84,7 +84,7 @@ class MachinePort:
             self.interrupted = sys.stdin.buffer.read(1) == b"\x03"
 
     def feed_watchdog(self) -> None:
-        if self._watchdog:
+        if self._watchdog is not None:
             self._watchdog.feed()
 
     def load(self, module: str) -> None:

@@ -79,6 +79,8 @@ class Sender:
             if inbox.credits != self.credits_seen or inbox.resyncs != self.resyncs_seen:
                 self._take_credits()
             ready, credits, live = self.ready, self.credits, self.live
+            capacity = self.capacity
+            pinged, replying = inbox.pings != self.pings_seen and self.trusted, self._reply
             last_credit = credits - _PACKETS_AT_A_TIME if credits > _PACKETS_AT_A_TIME else 0
             back = buffer.end - live & POSITIONS if live >= 0 else 0
             if back > buffer.size:  # the host refills what it has missed
@@ -86,31 +88,33 @@ class Sender:
                 live = self.live = buffer.end - back & POSITIONS
             while True:
                 if ready is None:  # build the most urgent packet
-                    if inbox.pings != self.pings_seen and self.trusted:
+                    if pinged:
                         kind, size, label = protocol.KIND_TIME, _TIME_BYTES, self._fill_time()
-                    elif self._reply:
+                        pinged = False
+                    elif replying:
                         kind, size = protocol.KIND_REPLY, len(self._reply) - self._reply_at
-                        size = min(size, self.capacity)
-                        label = self._fill_reply(size)
+                        size = min(size, capacity)
+                        label, replying = self._fill_reply(size), self._reply
                     elif back:
                         kind, label = protocol.KIND_LIVE, live & protocol.LABEL_MASK
-                        size = buffer.read_back(back, payload, self.capacity)
+                        size = buffer.read_back(back, payload, capacity)
                         back -= size
                         live = self.live = live + size & POSITIONS
                     # Live packets queue behind what the stack holds, so a fetch only half fills it.
                     elif self.fetch is None or (live >= 0 and credits <= self.window >> 1):
                         break
                     else:
-                        kind, size = protocol.KIND_FETCH, self.fetch.fill(payload, self.capacity)
+                        kind, size = protocol.KIND_FETCH, self.fetch.fill(payload, capacity)
                         if size < 0:
                             break
                         label = self.fetch.label
                         if not size:
                             self.fetch = None
                     # The header goes in halves: as one number it would allocate.
-                    kind |= (-size & 7) << 2 | self.sequence << 5 | (label & 0x0F) << 12
+                    sequence = self.sequence
+                    kind |= (-size & 7) << 2 | sequence << 5 | (label & 0x0F) << 12
                     pack_into("<HH", packet, 0, kind, label >> 4)
-                    self.sequence = self.sequence + 1 & 0x7F
+                    self.sequence = sequence + 1 & 0x7F
                     ready = views[size + 7 >> 3]
                 if credits == last_credit:
                     break

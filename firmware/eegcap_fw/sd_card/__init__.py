@@ -44,7 +44,7 @@ class SDCard(CardCommands):
     `wait(ms)` is called between looks at a card that has been busy so long, and `poll()`
     between short steps of work. Neither may use the card. A failed read or write returns a
     negative errno and leaves its reason in `error`, since an exception would skip FatFs's own
-    bookkeeping. `pause_ms(1)` is a cheaper stand-in for `wait` in a wait's first 3 ms.
+    bookkeeping. `pause_ms(2)` is a cheaper stand-in for `wait` in a wait's first 4 ms.
     """
 
     def __init__(

@@ -19,7 +19,9 @@ _READ_TOKEN = const(0xFE)
 
 BUSY_LIMIT_MS = const(10_000)
 _STANDARD_BUSY_LIMIT_MS = const(500)
-_BRIEF_LOOKS = const(3)
+_BRIEF_LOOKS = const(2)
+_BRIEF_PAUSE_MS = const(2)
+_BRIEF_MS = const(_BRIEF_LOOKS * _BRIEF_PAUSE_MS)
 _FRAME_BYTES = const(528)  # a sector, with its token, CRC and answer
 
 # All that is sent is in RAM: the nRF52840's DMA can't reach a frozen literal, which is in flash.
@@ -100,18 +102,18 @@ class CardCommands:
             if not looks:
                 return self._await_long(probe, limit_ms)
             looks -= 1
-            self._pause_ms(1)  # most waits end here, at little cost
+            self._pause_ms(_BRIEF_PAUSE_MS)  # most waits end here, at little cost
             self._readinto(probe, 0xFF)
         return 0
 
     def _await_long(self, probe: bytearray, limit_ms: int) -> int:
-        waited, started = _BRIEF_LOOKS, self._ticks_ms()
+        waited, started = _BRIEF_MS, self._ticks_ms()
         while (probe[-1] == 0xFF) == (probe is self._byte):
             if waited > limit_ms:
                 return faults.STUCK
             self._wait(waited)
             # The look follows the time, so that a slow wait() can't fail a card that is done.
-            waited = self._ticks_diff(self._ticks_ms(), started) + _BRIEF_LOOKS
+            waited = self._ticks_diff(self._ticks_ms(), started) + _BRIEF_MS
             if waited > self.worst_stall_ms:
                 self.worst_stall_ms = waited
             self._readinto(probe, 0xFF)

@@ -9,20 +9,21 @@ import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper_types import ptr8, ptr32, uint
+    from viper_types import ptr8, ptr32
 
 # The quotient's 112 words, between two runs of 16 that stay zero.
 _QUOTIENT = bytearray(4 * (16 + 112 + 16))
 
 
 @micropython.viper
-def copy_sector(
-    source: object, source_at: int, target: object, target_at: int, poll: object
-) -> int:
-    """One of the two places must be word-aligned. This is too brief to need `poll`."""
-    reading = ptr32(uint(ptr8(source)) + uint(source_at))
-    writing = ptr32(uint(ptr8(target)) + uint(target_at))
-    if int(uint(reading) | uint(writing)) & 3:
+def copy_sector(reading: ptr32, at: int, writing: ptr32, to: int, poll: object) -> int:
+    """From byte `at` of one buffer to byte `to` of another. One place must be word-aligned.
+
+    This is too brief to need `poll`.
+    """
+    reading = ptr32(int(reading) + at)
+    writing = ptr32(int(writing) + to)
+    if (int(reading) | int(writing)) & 3:
         # An unaligned word faults on Cortex-M0+ and Xtensa: copy bytes, and use the aligned copy.
         for at in range(512):
             ptr8(writing)[at] = ptr8(reading)[at]
@@ -31,32 +32,33 @@ def copy_sector(
         else:
             writing = reading
 
-    quotient = ptr32(_QUOTIENT)
+    # Only the first three names get registers, so `at` now points into the quotient.
+    at = int(ptr32(_QUOTIENT))
     for _ in range(112 // 4):
-        writing[0] = word = reading[0]
-        quotient[16] = word ^ quotient[12] ^ quotient[5] ^ quotient[0]
-        writing[1] = word = reading[1]
-        quotient[17] = word ^ quotient[13] ^ quotient[6] ^ quotient[1]
-        writing[2] = word = reading[2]
-        quotient[18] = word ^ quotient[14] ^ quotient[7] ^ quotient[2]
-        writing[3] = word = reading[3]
-        quotient[19] = word ^ quotient[15] ^ quotient[8] ^ quotient[3]
+        writing[0] = reading[0]
+        ptr32(at)[16] = ptr32(at)[12] ^ ptr32(at)[5] ^ ptr32(at)[0] ^ reading[0]
+        writing[1] = reading[1]
+        ptr32(at)[17] = ptr32(at)[13] ^ ptr32(at)[6] ^ ptr32(at)[1] ^ reading[1]
+        writing[2] = reading[2]
+        ptr32(at)[18] = ptr32(at)[14] ^ ptr32(at)[7] ^ ptr32(at)[2] ^ reading[2]
+        writing[3] = reading[3]
+        ptr32(at)[19] = ptr32(at)[15] ^ ptr32(at)[8] ^ ptr32(at)[3] ^ reading[3]
         reading = ptr32(int(reading) + 16)
         writing = ptr32(int(writing) + 16)
-        quotient = ptr32(int(quotient) + 16)
+        at += 16
 
     # Each word of the remainder replaces a word of the quotient that has had its last use.
-    remainder = ptr8(quotient)
+    remainder = ptr8(at)
     for _ in range(16):
-        writing[0] = word = reading[0]
-        quotient[0] = word ^ quotient[12] ^ quotient[5] ^ quotient[0]
+        writing[0] = reading[0]
+        ptr32(at)[0] = ptr32(at)[12] ^ ptr32(at)[5] ^ ptr32(at)[0] ^ reading[0]
         reading = ptr32(int(reading) + 4)
         writing = ptr32(int(writing) + 4)
-        quotient = ptr32(int(quotient) + 4)
+        at += 4
 
-    crc = 0
-    for at in range(64):  # a byte a step, with no table
-        word = crc >> 8 ^ remainder[at]
+    at = 0  # and now it is the CRC, which takes a byte a step, with no table
+    for to in range(64):
+        word = at >> 8 ^ remainder[to]
         word ^= word >> 4
-        crc = (((word << 4 ^ crc) << 3 ^ word) << 5 ^ word) & 0xFFFF
-    return crc
+        at = (((word << 4 ^ at) << 3 ^ word) << 5 ^ word) & 0xFFFF
+    return at

@@ -9,6 +9,7 @@ The driver's names are public, so the firmware gets a copy of its own, which is 
 
 import ast
 import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _ALL_CONSTANTS = [
     for module in ("log_format", "protocol", "sd_card.faults", "control.settings_names")
 ]
 _INTERNED_LENGTH = 10
+_HAVE_INTERRUPTS = ("esp32", "rp2")
 
 Constants = dict[str, dict[str, ast.expr]]  # by module, then by name
 
@@ -48,6 +50,9 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         _Inliner(name, ".".join(paths[name].parts[:-1]), constants).visit(tree)
         declared[name] = declared[name] - set(constants[name])
     drop_unused(trees, f"{_FIRMWARE}.{_DRIVER}")
+    if port in _HAVE_INTERRUPTS:
+        for tree in trees.values():
+            _Unpolled().visit(tree)
     if port:
         members = bundle(trees, port)
         call_directly(trees[f"{_FIRMWARE}.core"])
@@ -115,6 +120,17 @@ class _Untyped(_Pruner):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
         return self.generic_visit(node)
+
+
+class _Unpolled(_Pruner):
+    """Where DRDY is an interrupt, `poll` does nothing, but the call takes time and heap."""
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
+        return None if re.fullmatch(r"([\w.]+\.)?_?poll\(\)", ast.unparse(node)) else node
+
+    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        return node.orelse if ast.unparse(node.test) == "self._poll" else node
 
 
 def _take_constants(module: str, tree: ast.Module) -> dict[str, ast.expr]:
