@@ -37,7 +37,7 @@ _WEIGHT_MEMORY = const(5)
 _TONE_MEMORY = const(3)
 
 _EAGER_ROUNDS = const(2)
-_REST_FRAMES = const(480)  # between later windows, since learning costs as much as packing
+_REST_FRAMES = const(960)  # between later windows, since learning costs as much as packing
 
 
 class Learner:

@@ -40,7 +40,7 @@ class Recorder:
         self.uptime = uptime
         self._heap = heap
         self._poll = port.poll
-        self._fetch = getattr(port, "fetch", port.poll)  # where `poll` lets frames gather
+        self._poll_now = getattr(port, "fetch", port.poll)  # where `poll` lets frames gather
         self.id: bytes | None = None  # while recording
         self.serial = self.lost_frames = self.starts = 0
         self.unbroken = 0  # good frames in a row that end the log, up to _TIMED_FRAMES
@@ -77,7 +77,7 @@ class Recorder:
     def pack(self) -> None:
         """Empty the ring. Safe inside a card write."""
         ring = self.ring
-        self._fetch()
+        self._poll_now()
         waiting = ring.state[HEAD] - ring.state[TAIL] & ring.mask
         if not waiting and self.converting and ring.has_stopped():
             ring.state[CAUSE], ring.error = fmt.GAP_HANDLER, ring.error or True
@@ -164,7 +164,7 @@ class Recorder:
             state, ticks_us = self.ring.state, self.port.ticks_us
             head, began = state[HEAD], ticks_us()
             while state[HEAD] == head and ticks_us() - began & TICKS < 2 * self.period_us:
-                self._fetch()
+                self._poll_now()
 
     def fix_clock(self) -> None:
         """Time the newest frame. A read is never early, so the promptest of several is best."""

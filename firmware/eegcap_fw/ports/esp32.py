@@ -100,7 +100,7 @@ class Esp32Port(MachinePort):
         return self._free_bytes
 
     def sleep_ms(self, milliseconds: int) -> None:
-        dozes = self._dozes and self._unhurried and milliseconds >= _SHORTEST_DOZE_MS
+        dozes = milliseconds >= _SHORTEST_DOZE_MS and self._dozes and self._unhurried
         if dozes:
             machine.freq(_DOZING_HZ)
         MachinePort.sleep_ms(self, milliseconds)  # `finally` would put this frame on the heap

@@ -51,8 +51,9 @@ def shrunk_sources(port: str | None) -> dict[str, str]:
         declared[name] = declared[name] - set(constants[name])
     drop_unused(trees, f"{_FIRMWARE}.{_DRIVER}")
     if port in _HAVE_INTERRUPTS:
-        for tree in trees.values():
-            _Unpolled().visit(tree)
+        for name, tree in trees.items():
+            if _DRIVER not in name:
+                _Unpolled().visit(tree)
     if port:
         members = bundle(trees, port)
         call_directly(trees[f"{_FIRMWARE}.core"])
@@ -126,7 +127,7 @@ class _Unpolled(_Pruner):
     """Where DRDY is an interrupt, `poll` does nothing, but the call takes time and heap."""
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
-        return None if re.fullmatch(r"([\w.]+\.)?_?poll\(\)", ast.unparse(node)) else node
+        return None if re.fullmatch(r"([\w.]+\.)?_?poll(_now)?\(\)", ast.unparse(node)) else node
 
     def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
         self.generic_visit(node)
