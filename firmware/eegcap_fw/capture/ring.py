@@ -26,8 +26,8 @@ LOCKED = const(4)  # 1 by the main loop, 2 by the handler
 CAUSE = const(5)  # of the next gap, if it is not lateness
 _CHIPS = const(6)
 _MASK = const(7)  # of a slot's number
-# The next is viper's own.
-_STEPS = const(9)  # a word a slot
+# The next three are viper's own.
+_STEPS = const(11)  # a word a slot
 _TICKS = const(_STEPS + SLOTS)
 
 RDATA = const(0x12)  # it latches a frame, so a late read can't tear

@@ -22,8 +22,11 @@ _CAUSE = const(5)
 _CHIPS = const(6)
 _MASK = const(7)
 _INDEXED = const(8)
-_STEPS = const(9)
-_TICKS = const(137)
+_TO_FRAME = const(9)  # bytes from the state to a buffer, plus _BIAS: a load extends no sign
+_TO_FRAMES = const(10)
+_STEPS = const(11)
+_TICKS = const(139)
+_BIAS = const(1 << 29)
 _TICKS_MASK = const(0x1FFFFFFF)
 _BY_HANDLER = const(2)
 _GAP_OVERFLOW = const(2)
@@ -32,7 +35,6 @@ _GAP_HANDLER = const(4)
 _ring: "Any" = None
 _parts: "Any" = None
 _state: "Any" = None
-_frames: "Any" = None
 error: object = None  # viper can't catch into a local, and a new global might need heap
 
 
@@ -40,7 +42,7 @@ error: object = None  # viper can't catch into a local, and a new global might n
 def _read(_pin):
     """Store the newest frame, unless it is stored already. Safe in a hard interrupt."""
     global error
-    shared, edges, ticks_us, transfer, command, frame, frames, first, last, place = _parts
+    shared, edges, ticks_us, transfer, command, frame, first, last, place = _parts
     state = ptr32(shared)
     if state[_LOCKED]:
         return
@@ -55,8 +57,8 @@ def _read(_pin):
             state[_TICKS + head] = int(ticks_us())
             before = edge
             chips = state[_CHIPS]
-            slot = ptr32(head * chips * _CHIP_BYTES + int(ptr32(frames)))
-            words = ptr32(frame)
+            slot = ptr32(head * chips * _CHIP_BYTES + state[_TO_FRAMES] - _BIAS + int(state))
+            words = ptr32(state[_TO_FRAME] - _BIAS + int(state))
             select = first
             while chips:
                 select(0)
@@ -88,17 +90,25 @@ def _read(_pin):
     state[_LOCKED] = 0
 
 
+@micropython.viper
+def _note_places(state: ptr32, frame: ptr32, frames: ptr32):
+    """Asking an object for its address would cost the handler as much as a call."""
+    state[_TO_FRAME] = int(frame) - int(state) + _BIAS
+    state[_TO_FRAMES] = int(frames) - int(state) + _BIAS
+
+
 class Ring(FrameRing):
     def __init__(self, *arguments: "Any") -> None:
-        global _ring, _parts, _state, _frames
+        global _ring, _parts, _state
         super().__init__(*arguments)
         # As a function with globals, the handler takes a fifth less time than as a method.
         _ring, self.read = self, _read
         # Where the count of edges is a register, reading it spares two calls of bytecode.
         edges, place = getattr(self._port, "edge_register", (self.parts[1], None))
         self.state[_INDEXED] = place is not None
-        _parts, self.parts = (self.state, edges) + self.parts[2:] + (place,), ()
-        _state, _frames = self.state, self.frames
+        _note_places(self.state, self.parts[5], self.frames)
+        _parts, self.parts = (self.state, edges) + self.parts[2:6] + self.parts[7:] + (place,), ()
+        _state = self.state
 
     @micropython.viper
     def plain_run(self, most: int, status: ptr8, ticks: int, longest_us: int) -> int:
@@ -109,7 +119,7 @@ class Ring(FrameRing):
         state = ptr32(_state)
         slot = state[_TAIL]
         stride = state[_CHIPS] * _CHIP_BYTES
-        frame = ptr32(int(ptr32(_frames)) + slot * stride)
+        frame = ptr32(slot * stride + state[_TO_FRAMES] - _BIAS + int(state))
         # As each chip's first word has it, above the byte of the opcode.
         first = status[0] << 8 | status[1] << 16 | status[2] << 24
         at = 3 * state[_CHIPS] - 3
