@@ -7,7 +7,7 @@ from .commands import BUSY_LIMIT_MS, CardCommands, errno_of
 
 try:
     from .crc_viper import copy_sector as _best_copy_sector
-except (ImportError, SyntaxError, ValueError):  # no viper here, or built for another processor
+except (ImportError, NameError, SyntaxError, ValueError):  # no viper, or not this processor's
     from .crc_bytecode import copy_sector as _best_copy_sector  # type: ignore[assignment]
 
 TYPE_CHECKING = False
