@@ -72,7 +72,7 @@ def test_recording_goes_on_when_a_full_card_has_room_again(tmp_path):
     assert "full" in events(recording, "card")[-1].text
 
 
-@pytest.mark.parametrize("board", PORTS)
+@pytest.mark.parametrize("board", [*PORTS, "pieeg"])
 @pytest.mark.parametrize("fault", ["chip-reset@2.5", "chip-halt@2.5+3", "chip-halt@2.5+0.05"])
 def test_indices_hold_across_a_chip_fault_with_its_clock_off(fault, board, tmp_path):
     source = eeg(9)
@@ -118,7 +118,7 @@ def test_the_watchdog_restarts_a_hung_board(board, tmp_path):
     assert round(before.seconds) == 2 and 3.5 < after.seconds < 5.1  # it is fed once a second
 
 
-@pytest.mark.parametrize("board", PORTS)
+@pytest.mark.parametrize("board", [*PORTS, "pieeg"])
 def test_ctrl_c_inside_a_card_write_closes_the_recording(board, tmp_path):
     source = eeg(6)
     _, recording = record(

@@ -1,13 +1,14 @@
 """The host's file equals the input, code for code, whatever the radio and the card do."""
 
+import asyncio
+
 import numpy as np
 import pytest
 
 import eegcap
-from eegcap import Recording
+from eegcap import EegcapError, Recording
 from support.caps import assert_same_codes, connected, generated_eeg, virtual_time
-
-BOARDS = ["esp32s3", "esp32", "pico_w", "pico2_w", "feather_nrf52840"]
+from support.own_boards import WITH_CARD
 
 
 async def record_and_compare(source, folder, seconds, **options):
@@ -46,7 +47,7 @@ async def test_across_short_outages_with_a_twentieth_of_packets_dropped(eeg, boa
     assert radio["peak_heap_queue_bytes"] < 8192  # credits bound the Pico W's queue
 
 
-@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("board", WITH_CARD)
 @virtual_time
 async def test_on_each_board_across_a_card_stall(eeg, board, tmp_path):
     _, status = await record_and_compare(
@@ -55,7 +56,7 @@ async def test_on_each_board_across_a_card_stall(eeg, board, tmp_path):
     assert status.worst_stall_ms >= 500
 
 
-@pytest.mark.parametrize("board", BOARDS[:-1])  # too much for the nRF52840 in bytecode
+@pytest.mark.parametrize("board", ["esp32s3", "esp32", "pico_w", "pico2_w"])  # not the nRF52840
 @virtual_time
 async def test_sixteen_channels_across_a_card_stall(eeg, board, tmp_path):
     codes = np.vstack([eeg.codes(0, 5000), eeg.codes(5000, 10_000)])
@@ -70,3 +71,20 @@ async def test_sixteen_channels_across_a_card_stall(eeg, board, tmp_path):
 @virtual_time
 async def test_over_a_link_that_is_slower_than_the_samples(tmp_path):
     await record_and_compare(generated_eeg(), tmp_path, 10, radio={"bytes_per_second": 1500})
+
+
+@virtual_time
+async def test_the_cerelog_streams_real_eeg_through_every_command(eeg, tmp_path):
+    async with connected(input=eeg, board="cerelog_esp_eeg") as (served, cap):
+        saving = asyncio.create_task(cap.record(tmp_path / "out.eeg", seconds=10))
+        await asyncio.sleep(1)
+        await cap.mark("Öl")
+        await cap.config()
+        for refused in (cap.files, cap.test_card):
+            with pytest.raises(EegcapError, match="no card"):
+                await refused()
+        await saving
+        assert (await served.report())["heap_bytes"] < 100_000  # a plain ESP32's
+    copy = eegcap.read(tmp_path / "out.eeg")
+    assert (copy.samples, list(copy.gaps), len(copy.markers)) == (2500, [], 1)
+    assert_same_codes(copy, eeg, copy.metadata["origin"])

@@ -7,10 +7,11 @@ import pytest
 import eegcap
 from eegcap import cards, sim
 from support.caps import assert_same_codes, connected, generated_eeg
+from support.own_boards import WITH_CARD, for_long_tests
 from support.virtual_cap import events
 
 
-@pytest.mark.parametrize("board", ["esp32s3", "esp32", "pico_w", "pico2_w", "feather_nrf52840"])
+@pytest.mark.parametrize("board", for_long_tests(WITH_CARD))
 def test_no_command_costs_a_frame_while_streaming(tmp_path, board, size):
     rounds, card = size(1, 20), tmp_path / "card.img"
     source = generated_eeg(30 + 60 * rounds)

@@ -9,11 +9,11 @@ import eegcap
 from eegcap import sim
 from support.caps import connected, virtual_time
 from support.fault_mixes import DURATIONS, SECONDS, mix
-from support.own_boards import WITH_CARD_OR_FOLDER, WITH_RADIO
+from support.own_boards import WITH_CARD_OR_FOLDER, WITH_RADIO, for_long_tests
 from support.virtual_cap import assert_promise_kept
 
 
-@pytest.mark.parametrize("board", WITH_CARD_OR_FOLDER)
+@pytest.mark.parametrize("board", for_long_tests(WITH_CARD_OR_FOLDER))
 def test_on_the_card(board, size, tmp_path):
     kept = total = 0
     for seed in range(size(2, 100)):
@@ -31,7 +31,7 @@ def test_on_the_card(board, size, tmp_path):
     print(f"\n{board}, card: {size(2, 100)} mixes, {kept / total:.1%} of frames kept, none wrong")
 
 
-@pytest.mark.parametrize("board", WITH_RADIO)
+@pytest.mark.parametrize("board", for_long_tests(WITH_RADIO))
 def test_by_radio(board, size, tmp_path):
     counts = []
 

@@ -1,5 +1,6 @@
 """Board files as a maker writes them: a copy of one of ours, with a few lines changed."""
 
+import os
 import textwrap
 
 from eegcap import boards
@@ -9,6 +10,12 @@ RADIO_ONLY = "CARD_BUS = CARD_CS = None"
 _SHIPPED = {name: boards.load_board(name) for name in boards.board_names()}
 WITH_RADIO = [name for name, board in _SHIPPED.items() if board.PORT != "linux"]
 WITH_CARD_OR_FOLDER = [name for name, board in _SHIPPED.items() if boards.keeps_recordings(board)]
+WITH_CARD = [name for name, board in _SHIPPED.items() if board.CARD_BUS]
+
+
+def for_long_tests(names):
+    """TI's boards have the processors and pins of two others, so they wait for `make soak`."""
+    return [name for name in names if os.environ.get("EEGCAP_SOAK") or "eeg_fe" not in name]
 
 
 def own_board(folder, lines="", like="esp32s3", without=()):
