@@ -130,6 +130,8 @@ class Part:
         self.part = part
 
     def __getitem__(self, index):
+        if index == 0:
+            return self.peek() & 0xFF
         return self.peek().to_bytes(4, "little")
 
     def switch_to_output(self, value):

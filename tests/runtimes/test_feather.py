@@ -93,7 +93,8 @@ def test_a_silence_among_the_frames_that_dma_holds_misplaces_none(tmp_path):
 def test_without_dma_it_records_by_polling(tmp_path):
     source = eeg(4)
     recording = record_after(tmp_path, DEAD_DMA, input=source, faults=["cpu-stall@2.002+0.1"])
-    assert [gap for gap in recording.gaps if 100 < gap.first < 990] == [(501, 24)]
+    # Conversions 501 to 525 end during the stall. A poll may or may not come in time for the last.
+    assert [gap for gap in recording.gaps if gap.first > 100] in ([(501, 24)], [(501, 25)])
     assert_promise_kept(recording, source)
 
 

@@ -65,7 +65,9 @@ def count(folder, codes, main=None):
     recording = eegcap.read(board.card_image)
     expected = np.tile(codes, 2)[:, : recording.samples]
     if recording.gaps or not np.array_equal(recording.codes(), expected):
-        raise BoardDied(f"the card is not the input: {recording.gaps}\n{board.console}")
+        raise BoardDied(
+            f"the card is not the input: {recording.metadata['gap_causes']}\n{board.console}"
+        )
     if radio_bytes < 24 * (frames - 50) or "goes on after" in board.console:
         raise BoardDied("it did not keep streaming:\n" + board.console)
     each = (instructions / frames, radio_bytes / frames, packets / frames)

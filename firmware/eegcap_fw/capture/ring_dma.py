@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from typing import Any
 
 _BUFFER_FRAMES = const(100)
-_BATCH_FRAMES = const(24)  # after which it rewinds. The rest covers 300 ms at 250 SPS
+_BATCH_FRAMES = const(24)  # after which it rewinds. With a batch unread, 200 ms at 250 SPS are left
 _TICK_ERROR_US = const(2000)
 _PATIENCE = const(28)  # frames that a poll may leave there
+_MOST_TRIES = const(8)
 
 
 class DmaRing(Ring):
@@ -40,6 +41,7 @@ class DmaRing(Ring):
         self._layouts = ["%ds" % (CHIP_BYTES * count) for count in range(_BATCH_FRAMES + 1)]
         self._taken = -1  # frames from the buffer, if the next there is the one that we need
         self._timed = False  # a frame has been stored since `lock`
+        self._tries = _MOST_TRIES  # 0 once the DMA has delivered
 
     def lock(self) -> None:
         self.state[LOCKED] = 1
@@ -56,8 +58,16 @@ class DmaRing(Ring):
             if not self._take(True):
                 if self._taken < _BATCH_FRAMES:
                     return self._patience
+                if port.count_edges() != state[LAST_EDGE]:
+                    self._take(True)  # now, so that little is left to do while the DMA stands
             elif had_worked and self._room():  # a gap, which the next frame's time must measure
                 self._await_edge()
+            elif self._tries:
+                self._tries -= 1
+                if not self._tries:  # it never will, and plain polling is quicker
+                    self._stop()
+                    self._dma = None
+                    return Ring.read(self, None)
         while self._room():
             self._stop()
             head = state[HEAD]
@@ -81,9 +91,9 @@ class DmaRing(Ring):
 
     def _stop(self) -> None:
         self._dma.stop()
-        if self._taken >= 0:
+        if self._taken >= 0 and self._count_there(1):
             self._take(False)
-            self._taken = -1
+        self._taken = -1
 
     def _await_edge(self) -> bool:
         port = self._port
@@ -93,26 +103,33 @@ class DmaRing(Ring):
                 return False
         return True
 
-    def _take(self, may_wait: bool) -> int:
+    def _take(self, running: bool) -> int:
         """Store the frames that the DMA has read. Returns how many edges that leaves."""
         state, port = self.state, self._port
-        period, prompt, silent = port.period_us, port.just_after_edge, False
+        period, may_wait, silent = port.period_us, running, False
         while True:
-            unread = (port.count_edges() - state[LAST_EDGE]) % state[EDGE_PERIOD]
+            edge = port.count_edges()
+            age_us = self._dma.edge_age_us() if running and not silent else 0
             now = port.ticks_us()
-            last = self.ticks[state[HEAD] - 1] if self._timed else now - unread * period
+            if port.count_edges() != edge:
+                continue
+            unread = (edge - state[LAST_EDGE]) % state[EDGE_PERIOD]
+            last = self.ticks[state[HEAD] - 1] if self._timed else now - age_us - unread * period
             late_us = (now - last & TICKS) - unread * period
             if late_us <= period or not (unread and may_wait):
                 break
             # Either DRDY has fallen silent, or the chip is slower than its times have assumed.
-            prompt, may_wait = self._await_edge(), False
-            silent = not prompt
+            silent, may_wait = not self._await_edge(), False
         if not unread:
             self._patience = 1 if late_us > 2 * period else self._patience
             return 0
         self._dma.await_transfer()
         # The frames follow on from the last, unless the clock knows better.
-        if late_us < 0 or (prompt and self._count_there(unread) == unread):
+        if running and not silent and self._count_there(unread) == unread:
+            period += (late_us - age_us) // unread
+            if unread > _BATCH_FRAMES // 2:  # for frames that a silence follows
+                port.period_us += period - port.period_us + 2 >> 2
+        elif late_us < 0:
             period += late_us // unread
         while unread:
             head = state[HEAD]
@@ -122,7 +139,7 @@ class DmaRing(Ring):
             self._copy(head, count)
             last = self._stamp(head, count, last, period)
             unread -= count
-            self._patience = 1 if silent else _PATIENCE
+            self._patience, self._tries = 1 if silent else _PATIENCE, 0
             # With no branch or return between these, Ctrl-C can't part them.
             self._taken += count
             self._timed = True

@@ -3,6 +3,7 @@
 import gc
 import hashlib
 import time
+from array import array
 
 import analogio
 import busio
@@ -18,7 +19,7 @@ from micropython import const
 
 from . import CHIP_BAUDRATE, FIRST_SECOND, WATCHDOG_MS
 from .bleio_radio import BleioRadio
-from .nordic_dma import FrameDma, busy_pin_channels, pull_up_second_miso
+from .nordic_dma import FrameDma, busy_pin_channels, clock_register, pull_up_second_miso
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 _TICKS_PERIOD = const(1 << 29)
 _LONGEST_NAP_MS = const(10)
 _NAP_SECONDS = tuple(milliseconds / 1000 for milliseconds in range(_LONGEST_NAP_MS + 1))
+_CLOCK = clock_register()
+_LAST_READING = array("i", (0, 0, 0, 0))  # ticks_ms, that byte, 512ths of a us, and `_ticks_us`
 
 
 def _output(name: "str | None", level: bool) -> "Callable[[int], None] | None":
@@ -65,10 +68,18 @@ class _Bus:
 
 
 def _ticks_us() -> int:
-    """Milliseconds times 1000, modulo 2^29, with no step that outgrows a small integer."""
-    ticks = supervisor.ticks_ms()
-    upper = (ticks >> 13 & 0x1FFF) * 125 & 0x1FFF
-    return ((upper << 13) + (ticks & 0x1FFF) * 125 & 0x3FFFFFF) << 3
+    """`ticks_ms` is up to 2 ms behind. It only tells how often the clock's low byte turned."""
+    last = _LAST_READING
+    while True:
+        milliseconds, low = supervisor.ticks_ms(), _CLOCK[0]
+        if milliseconds == supervisor.ticks_ms():
+            break
+    counts = (milliseconds - last[0] & _TICKS_PERIOD - 1) * 4096 // 125 - 128
+    counts = (counts + (low - last[1] - counts & 255)) * 15625 + last[2]
+    last[0], last[1] = milliseconds, low
+    last[2] = counts & 511
+    last[3] = last[3] + (counts >> 9) & _TICKS_PERIOD - 1
+    return last[3]
 
 
 def _ticks_diff(later: int, earlier: int) -> int:
@@ -81,7 +92,6 @@ class NordicPort:
     MOST_LOG_BYTES = 64 * 1024
     polled = True
     period_us = 4000
-    just_after_edge = False  # from the end of `sleep_ms` to that of the next `fetch`
     interrupted = False  # here Ctrl-C is always a KeyboardInterrupt
 
     def __init__(self, board: "Any") -> None:
@@ -91,7 +101,7 @@ class NordicPort:
         self.collect: Any = gc.collect
         self.free_heap: Any = gc.mem_free  # type: ignore[attr-defined]  # the stubs lack `gc`
         self.poll: Any = self._poll
-        self.pause_ms: Any = self._pause_ms
+        self.pause_ms: Any = self.sleep_ms
         self.ticks_us: Any = _ticks_us
         self.ticks_ms: Any = supervisor.ticks_ms
         self.ticks_diff: Any = _ticks_diff
@@ -143,7 +153,7 @@ class NordicPort:
         if self._handler:
             count = self._counter.count
             self._patience = self._handler(None)
-            self._handled, self.just_after_edge = count, False
+            self._handled = count
 
     def sleep_us(self, microseconds: int) -> None:
         if microseconds < 2000:
@@ -152,16 +162,6 @@ class NordicPort:
             self.sleep_ms(microseconds // 1000 + 2)
 
     def sleep_ms(self, milliseconds: int) -> None:
-        self._pause_ms(milliseconds)
-        if milliseconds > _LONGEST_NAP_MS and self._patience > 1 and self._handler:
-            # Frames from the DMA are timed by the newest, so end just after one.
-            count, left = self._counter.count, 4
-            while left and self._counter.count == count:
-                time.sleep(0.001)
-                left -= 1
-            self.just_after_edge = self._counter.count != count
-
-    def _pause_ms(self, milliseconds: int) -> None:
         """`time.sleep` spins for its last millisecond, so each nap is as long as it may be."""
         radio, ticks_ms = self._radio, supervisor.ticks_ms
         started, left = ticks_ms(), milliseconds

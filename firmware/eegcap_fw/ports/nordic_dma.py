@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 # From the start of the peripherals, so that they stay small integers.
 _GPIOTE_EVENTS_IN = const(0x06100)
 _GPIOTE_CONFIG = const(0x06510)
-_TIMER3_START = const(0x1A000)  # as it comes out of reset, it counts microseconds
+_TIMER3_START = const(0x1A000)  # it runs from each edge of DRDY
 _TIMER3_STOP = const(0x1A004)
 _TIMER3_CLEAR = const(0x1A00C)
+_TIMER3_CAPTURE_SECOND = const(0x1A044)
 _TIMER3_EVENTS_COMPARE = const(0x1A140)
+_TIMER3_PRESCALER = const(0x1A510)
 _TIMER3_CC = const(0x1A540)
 _TIMER4_START = const(0x1B000)
 _TIMER4_COUNT = const(0x1B008)
@@ -38,6 +40,7 @@ _PPI_CHANNELS = const(0x1F510)  # an event's address, then a task's
 _PPI_GROUP = const(0x1F800)
 _PPI_FORK = const(0x1F910)
 _SPIM2_MISO = const(0x23510)
+_RTC2_COUNTER = const(0x24504)  # CircuitPython's clock, at 32,768 Hz
 _SPIM3_START = const(0x2F010)
 _SPIM3_RXD_PTR = const(0x2F534)
 _SPIM3_RXD_MAXCNT = const(0x2F538)
@@ -46,6 +49,7 @@ _GPIO_PIN_CNF = const(0x10000700)  # and port 1's are 0x300 further
 
 _PULLED_UP_INPUT = const(0x0C)
 _LOW_POWER_COUNTER = const(2)
+_STEP_SHIFT = const(5)  # of the first timer: 32 us, so that a byte holds two periods
 _ONE = b"\1\0\0\0"
 _TRANSFER_US = const(130)  # 28 bytes at 2 MHz, and the start
 
@@ -70,6 +74,11 @@ def pull_up_second_miso() -> None:
         pad[:] = _word(_PULLED_UP_INPUT)
 
 
+def clock_register() -> "Any":
+    """Reading a word would allocate, but `[0]` gives its lowest byte."""
+    return _register(_RTC2_COUNTER)
+
+
 class _Slices:
     def __getitem__(self, index: slice) -> slice:
         return index
@@ -91,6 +100,7 @@ class FrameDma:
         self._whole = _Slices()[:]  # written out, it would allocate each time
         self._disable, self._limit_us = _register(_PPI_CHENCLR), bytearray(4)
         self._start_timer, self._stop_timer = _register(_TIMER3_START), _register(_TIMER3_STOP)
+        self._capture, self._captured = _register(_TIMER3_CAPTURE_SECOND), _register(_TIMER3_CC + 4)
         self.stop()
         spi.readinto(buffer)  # which leaves the buffer's address in a register
         if _register(_SPIM3_RXD_MAXCNT)[:] != _word(len(buffer)):
@@ -105,6 +115,7 @@ class FrameDma:
             (_register(_PPI_CHENSET), _word(0b1111)),
         )
         for offset, value in (
+            (_TIMER3_PRESCALER, 4 + _STEP_SHIFT),
             (_TIMER4_MODE, _LOW_POWER_COUNTER),
             (_TIMER4_CC, len(buffer) // len(command)),
             (_TIMER4_START, 1),
@@ -127,7 +138,7 @@ class FrameDma:
 
     def start(self, period_us: int, edge_is_due: bool) -> None:
         """Zero the buffer, and fill it from its start. The bus is taken until `stop`."""
-        pack_into("<I", self._limit_us, 0, period_us + (period_us >> 1))
+        pack_into("<I", self._limit_us, 0, period_us + (period_us >> 1) >> _STEP_SHIFT)
         pack_into(self._layout, self._buffer, 0, b"")
         # No chip hears this. It leaves the command in the RAM that is set aside for SPIM3, which
         # can garble what it sends from any other.
@@ -145,6 +156,11 @@ class FrameDma:
         self._stop_timer[self._whole] = _ONE
         self.await_transfer()
         self._select(1)
+
+    def edge_age_us(self) -> int:
+        """Since DRDY's last edge, if that is under 8 ms and `start` came before it."""
+        self._capture[self._whole] = _ONE
+        return self._captured[0] << _STEP_SHIFT
 
     def await_transfer(self) -> None:
         """Until any that has begun is over."""

@@ -148,7 +148,13 @@ class AddressRange:
             raise ValueError("a register must be used as a whole word")
         self._address = start
 
-    def __getitem__(self, index: slice) -> bytearray:
+    def __getitem__(self, index: "int | slice") -> "int | bytearray":
+        if isinstance(index, int):
+            if index:  # the bus carries no size, so only a word's own address is sound
+                raise ValueError("a register must be read at its own address")
+            low = _registers.read(self._address) & 0xFF
+            _world.cpu.spend(_world.cpu.call_ns)
+            return low
         return bytearray(_registers.read(self._address).to_bytes(4, "little")[index])
 
     def __setitem__(self, index: slice, value: bytes) -> None:

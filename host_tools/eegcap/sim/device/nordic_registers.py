@@ -15,9 +15,11 @@ _GPIOTE, _TIMER, _PPI, _SPIM = 0x40006000, 0x4001B000, 0x4001F000, 0x4002F000
 _PIN_EVENTS, _PIN_CONFIGS = _GPIOTE + 0x100, _GPIOTE + 0x510
 _TIMER_START, _TIMER_COUNT, _TIMER_CLEAR = _TIMER, _TIMER + 0x008, _TIMER + 0x00C
 _TIMER_COMPARED, _TIMER_MODE, _TIMER_CC = _TIMER + 0x140, _TIMER + 0x504, _TIMER + 0x540
-_WATCH = 0x4001A000  # TIMER3, as it comes out of reset: 16 bits of microseconds
+_WATCH = 0x4001A000  # TIMER3, as it comes out of reset: 16 bits, of 16 MHz over 2 ** 4
 _WATCH_START, _WATCH_STOP, _WATCH_CLEAR = _WATCH, _WATCH + 0x004, _WATCH + 0x00C
 _WATCH_COMPARED, _WATCH_CC = _WATCH + 0x140, _WATCH + 0x540
+_WATCH_CAPTURE, _WATCH_CAPTURED, _WATCH_PRESCALER = _WATCH + 0x044, _WATCH + 0x544, _WATCH + 0x510
+_RTC_COUNTER = 0x40024504
 _GROUP_DISABLE, _ENABLE_SET, _ENABLE_CLEAR = _PPI + 0x004, _PPI + 0x504, _PPI + 0x508
 _ENDPOINTS, _GROUP, _FORKS = _PPI + 0x510, _PPI + 0x800, _PPI + 0x910
 _SPIM_START, _POINTER, _LENGTH, _LIST = _SPIM + 0x010, _SPIM + 0x534, _SPIM + 0x538, _SPIM + 0x540
@@ -38,6 +40,7 @@ class Registers:
         addresses += [_ENDPOINTS + 4 * each for each in range(2 * _FREE_CHANNELS)]
         addresses += [_FORKS + 4 * each for each in range(_FREE_CHANNELS)]
         self._values = dict.fromkeys(addresses, 0)
+        self._values[_WATCH_PRESCALER], self._values[_WATCH_CAPTURED] = 4, 0
         self._enabled = self._count = self._busy_until = self._drdy_event = 0
         self._counting = self._watching = False
         self._watched_ns = self._watched_at = 0
@@ -47,6 +50,8 @@ class Registers:
     def read(self, address: int) -> int:
         if address == _SECOND_MISO:
             return 15 if self.second_bus else 0xFFFFFFFF
+        if address == _RTC_COUNTER:
+            return self._clock.now * 64 // 1_953_125 & 0xFFFFFF
         return self._values[address]
 
     def write(self, address: int, value: int) -> None:
@@ -89,8 +94,11 @@ class Registers:
         before, now = self._watched_ns, self._clock.now
         self._watched_ns += self._watching * (now - self._watched_at)
         self._watched_at = now
-        if before < 1000 * self._values[_WATCH_CC] <= self._watched_ns:
+        if before < self._watch_step_ns() * self._values[_WATCH_CC] <= self._watched_ns:
             self._signal(_WATCH_COMPARED)
+
+    def _watch_step_ns(self) -> int:
+        return (1000 << self._values[_WATCH_PRESCALER]) // 16
 
     def _occupy(self, duration: int) -> None:
         if self._clock.now < self._busy_until:
@@ -113,6 +121,8 @@ class Registers:
             self._enabled &= ~self._values[_GROUP]
         elif task in (_WATCH_START, _WATCH_STOP):
             self._watching = task == _WATCH_START
+        elif task == _WATCH_CAPTURE:
+            self._values[_WATCH_CAPTURED] = self._watched_ns // self._watch_step_ns() & 0xFFFF
         elif task == _WATCH_CLEAR:
             self._watched_ns = 0
         elif task == _TIMER_START:
