@@ -1,9 +1,9 @@
-"""The firmware's instructions and heap on 32-bit ARM, beside their baselines.
+"""The firmware's instructions, heap and stack, on 32-bit ARM and on the emulated board.
 
     python tests/benchmarks/firmware.py [FILE] [--frozen MICROPYTHON]
 
-FILE is any recording that eegcap reads. It exits with 1 if the bound on instructions or on
-allocation is missed. See docs/performance.md.
+FILE is any recording that eegcap reads. It exits with 1 if any bound is missed.
+See docs/performance.md.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
+import firmware_emulated
 import firmware_estimates
 from inputs import open_input
 from table import Table
@@ -26,7 +27,7 @@ from support import arm, firmware_costs, stubbed_board
 
 PLAIN_DECODE = Path(__file__).resolve().parents[1] / "micropython" / "plain_decode.py"
 FRAMES = 22_490
-HEAP_BOUND_KB, HEAP_AIM_KB = 96, 64
+MOST_INSTRUCTIONS, HEAP_AIM_KB = 10_000, 64
 
 
 def as_converted(recording, folder):
@@ -48,7 +49,7 @@ def report_instructions(table, codes, folder):
     table.row("baseline: a plain bytecode decode, and no more", round(plain), plain_bytes)
     table.row("capture, packing and card", round(card_only.instructions), card_only.allocated)
     verdicts = (
-        "instructions " + table.must("instructions a frame", whole.instructions, 12_000),
+        "instructions " + table.must("instructions a frame", whole.instructions, MOST_INSTRUCTIONS),
         table.aim("7000", whole.instructions <= 7000),
         "bytes " + table.must("bytes allocated", whole.allocated, 0),
     )
@@ -63,11 +64,9 @@ def report_heap(table, codes, folder, frozen):
     for label, interpreter in builds.items():
         (place := folder / f"heap-{bool(interpreter)}").mkdir()
         kilobytes = firmware_costs.least_heap(place, codes, interpreter) / 1000
-        verdict = "met" if kilobytes <= HEAP_BOUND_KB else "MISSED"
+        verdict = table.must("heap", kilobytes, firmware_costs.MOST_HEAP / 1000)
         aim = table.aim(str(HEAP_AIM_KB), kilobytes <= HEAP_AIM_KB)
-        table.row(
-            label, round(kilobytes), remark=f"must be {HEAP_BOUND_KB} or less: {verdict}; {aim}"
-        )
+        table.row(label, kilobytes, remark=f"{verdict}; {aim}")
     machine_code = round(stubbed_board.machine_code_bytes("armv6m") / 1000)
     table.row("viper's modules, which a Pico keeps there too", machine_code, remark="at most")
 
@@ -85,6 +84,7 @@ def main():
         codes = as_converted(open_input(arguments.file), folder)
         report_instructions(table, codes, folder)
         report_heap(table, codes, folder, arguments.frozen)
+        firmware_emulated.report(table, codes, folder)
         firmware_estimates.report(table, codes, folder)
     if table.missed:
         sys.exit(f"\nOut of bounds: {'; '.join(table.missed)}")

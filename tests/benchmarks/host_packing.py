@@ -4,11 +4,13 @@ import subprocess
 from dataclasses import replace
 
 import numpy as np
+from inputs import DEFAULT_FILE
 
 import eegcap
 from eegcap import sim
 
-RAW_BITS, MOST_BITS = 24, 13.5
+RAW_BITS = 24
+MOST_BITS, MOST_BITS_OF_OTHERS = 11.86, 13.5  # of the default recording, and of any other input
 MOST_SECONDS = 600  # of a long input
 LOWEST_RATE = 250
 FLAC_CHANNELS = 8  # the most that one stream holds
@@ -64,6 +66,7 @@ def report(table, source, others, folder):
         card, flac, resampled = measure(recording, folder)
         remarks = [table.aim("under FLAC", card < flac)]
         if recording is source:
-            remarks.insert(0, table.must("bits per sample", card, MOST_BITS))
+            most = MOST_BITS if source.name in DEFAULT_FILE.name else MOST_BITS_OF_OTHERS
+            remarks.insert(0, table.must("bits per sample", card, most))
         label = ", ".join(filter(None, [recording.name, kind, "resampled" * resampled]))
         table.row(label, card, flac, RAW_BITS, remark="; ".join(remarks))

@@ -64,7 +64,9 @@ def run(job):
     weigh = gc.mem_alloc if job.get("weigh") else int
     chips, chip_bytes = job["chips"], 3 * job["chip_channels"]
     channels = chips * job["chip_channels"]
-    stride = chips * (3 + chip_bytes)  # chips lie evenly apart, at an odd step to catch aligned loads
+    stride = chips * (
+        3 + chip_bytes
+    )  # chips lie evenly apart, at an odd step to catch aligned loads
     offsets = tuple(chip * (3 + chip_bytes) + 3 for chip in range(chips))
     guarded = Guarded(job.get("fill", 0xA5))
     ring = guarded.copy(bytearray(SLOTS * stride))

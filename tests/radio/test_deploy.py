@@ -12,6 +12,7 @@ from serial.tools.list_ports_common import ListPortInfo
 import eegcap
 from eegcap import EegcapError, boards
 from eegcap.deploy import build, build_firmware, deploy, drives, flash, image, install
+from eegcap.deploy.build import board_sources
 from eegcap.deploy.runtime import Runtime, check_runtime
 from eegcap.link import blocking, keys
 from eegcap.usb import raw_repl
@@ -36,12 +37,11 @@ def plug_in(usb_bus, device, vendor):
 @pytest.mark.parametrize("architecture, number", ARCHITECTURES.items())
 def test_the_firmware_compiles_for_every_architecture(architecture, number):
     files = build_firmware("pico2_w", architecture)
-    sources = [*boards.FIRMWARE_PACKAGE.rglob("*.py"), *boards.DRIVER_PACKAGE.rglob("*.py")]
     headers = {path: content[:4] for path, content in files.items() if path.endswith(".mpy")}
-    assert len(headers) == len(sources) + 3  # the bundles
+    assert len(headers) == len(board_sources("rp2")) > 90
     assert {header[:2] for header in headers.values()} == {b"M\x06"}
     assert {header[2] >> 2 for header in headers.values()} == {0, number}
-    assert headers["lib/eegcap_fw/log/viper_packer.mpy"][2] >> 2 == number
+    assert headers["lib/eegcap_fw/kernels.mpy"][2] >> 2 == number
 
 
 def test_those_are_all_the_boards_architectures():

@@ -41,13 +41,13 @@ def call_directly(tree: ast.Module) -> None:
             match node:
                 case ast.Call(ast.Attribute(receiver, name)):
                     label = getattr(receiver, "id", None) or getattr(receiver, "attr", "")
-                    owner = by_file.get((label.lstrip("_"), name))
+                    callee = by_file.get((label.lstrip("_"), name))
                     if label == "self":
-                        owner = next((each for each in family if (each, name) in methods), None)
-                    if owner:
-                        method = f"{owner.name}.{name}"
+                        callee = next((each for each in family if (each, name) in methods), None)
+                    if callee:
+                        method = f"{callee.name}.{name}"
                         if method not in called:
-                            called[method] = next(free_names, f"_{owner.name}_{name}")
+                            called[method] = next(free_names, f"_{callee.name}_{name}")
                         node.func = ast.Name(called[method], ast.Load())
                         node.args.insert(0, receiver)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}

@@ -38,6 +38,13 @@ def declared_names(trees: dict[str, ast.Module]) -> dict[str, set[str]]:
                 case ast.Attribute(ast.Name("self"), name, ast.Store()):
                     declared[module].add(name)
     classes = {node: module for module in trees for node in _owners(trees[module])[1:]}
+    for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        match node:  # `port.period = 1` declares it for every class that may be a port
+            case ast.Attribute(owner, name, ast.Store()):
+                kind = _last_name(owner)
+                for each, module in classes.items():
+                    if each.name.lower().endswith(kind):  # type: ignore[union-attr]
+                        declared[module].add(name)
     homes = {node.name: module for node, module in classes.items()}  # type: ignore[union-attr]
     for _ in range(2):  # a base may have a base
         for node, module in classes.items():
@@ -75,7 +82,7 @@ def shorten(
             kept.update(name for name in _names(nodes[module]) if not name.startswith("_"))
         elif any(".ports" in part for part in parts):
             kept.update(_maybe_the_runtimes(nodes[module]))
-    neighbours = defaultdict(set)
+    neighbours: dict[str, set[str]] = defaultdict(set)
     module_globals = [
         {*_members(tree), *(n.asname or n.name for n in nodes[module] if isinstance(n, ast.alias))}
         for module, tree in trees.items()
@@ -109,10 +116,14 @@ def _maybe_the_runtimes(nodes: Iterable[ast.AST]) -> Iterator[str]:
     for node in nodes:
         match node:
             case ast.Attribute(owner, name) if not name.startswith("_"):
-                if ast.unparse(owner).rpartition(".")[2].lstrip("_") not in _OURS:
+                if _last_name(owner) not in _OURS:
                     yield name
             case ast.ImportFrom(str(module), aliases) if not module.startswith("eegcap_fw"):
                 yield from (alias.name for alias in aliases)
+
+
+def _last_name(node: ast.expr) -> str:
+    return ast.unparse(node).rpartition(".")[2].lstrip("_")
 
 
 def _short_names(letters: str) -> Iterator[str]:
@@ -132,7 +143,7 @@ def _shorten_locals(tree: ast.Module, keywords: set[str], public: bool) -> None:
         kept = {"self", "_"} | keywords & set(arguments)
         kept |= {name for n in nodes if isinstance(n, ast.Global) for name in n.names}
         kept |= {n.asname or n.name for n in nodes if isinstance(n, ast.alias)}
-        kept |= {n.name for n in nodes if isinstance(n, ast.ExceptHandler | ast.FunctionDef)}
+        kept |= {n.name or "" for n in nodes if isinstance(n, ast.ExceptHandler | ast.FunctionDef)}
         if (public or getattr(owner, "name", "") == "SDCard") and (
             function.name.startswith("__") or not function.name.startswith("_")
         ):
