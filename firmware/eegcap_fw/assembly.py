@@ -199,7 +199,8 @@ def _share_out_heap(operator: "Operator") -> None:
     if port.board.CAPTURE == "scheduled":
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
         if operator.settings.rate == 250:  # or a collection would outlast two frames
-            size = min(size, _LEAST_LOG_BYTES * (1 + max(1, operator.chips.count)))
+            shares = max(1, operator.chips.count) + (not operator.field)  # extras take that time
+            size = min(size, _LEAST_LOG_BYTES * shares)
     while size > buffer.size:
         try:
             buffer.allocate(size & -512)

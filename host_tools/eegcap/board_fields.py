@@ -58,8 +58,8 @@ _ARCHITECTURES = {
     "RP2350": ("armv7emsp", "armv7em", "armv7m", "armv6m", "rv32imc"),
 }
 _FAMILIES = {"esp32": "ESP32", "nordic": "NRF"}  # whose other members may work
-# On an RP2, which pins a bus can have: the remainder of a pin's number by 4 (SPI) or 2 (I2C).
-_RP2_PLACES = {"miso": 0, "sck": 2, "mosi": 3, "sda": 0, "scl": 1}
+# On an RP2, which pins a bus can have: the remainder of a pin's number by 4.
+_RP2_PLACES = {"miso": 0, "sck": 2, "mosi": 3}
 
 
 @dataclass(frozen=True)
@@ -177,13 +177,14 @@ def _is_host_and_port(text: Any) -> bool:
 def _check_buses(board: Mapping[str, Any]) -> None:
     numbered = board["PORT"] != "nordic"
     for name, wires in _BUSES.items():
-        bus, keys = board[name], ("id", *wires) if numbered else wires
+        has_id = numbered and wires is _SPI  # I2C is driven in software, on any pins
+        bus, keys = board[name], ("id", *wires) if has_id else wires
         if bus is None and name != "CHIP_BUS":
             continue
         if not isinstance(bus, dict) or not set(keys) <= set(bus) <= {"id", *keys}:
             raise ValueError(f"{name} can't be {bus!r}: give a dict of {', '.join(keys)}")
-        ids = (1, 2) if board["PORT"] == "esp32" and wires is _SPI else (0, 1)
-        if numbered:
+        ids = (1, 2) if board["PORT"] == "esp32" else (0, 1)
+        if has_id:
             _choose({f"{name}'s id": bus["id"]}, f"{name}'s id", ids)
     if (board["CARD_BUS"] is None) != (board["CARD_CS"] is None):
         name = "CARD_BUS" if board["CARD_BUS"] is None else "CARD_CS"
@@ -227,6 +228,8 @@ def _check_pins(board: Mapping[str, Any]) -> None:
             raise ValueError(f"{wrong}: on the {board['MCU']}, use {_spans(mcu.pins)}")
         elif mcu and driven and pin in mcu.inputs_only:
             raise ValueError(f"{wrong}, which is only an input: use a pin below 34")
+        elif mcu and name in ("BUTTON", "TRIGGER") and pin in mcu.inputs_only:
+            raise ValueError(f"{wrong}, which has no pull-up: use a pin below 34")
         elif mcu and name == "BATTERY" and pin not in mcu.analog:
             raise ValueError(f"{wrong}: use an analog pin, {_spans(mcu.analog)}, or None")
         if pin in users:
@@ -240,13 +243,12 @@ def _check_rp2_pins(board: Mapping[str, Any]) -> None:
     _need(
         board, "CHIP_DRDY", lambda pin: pin % 2 and pin < 30, "only odd pins count edges: use one"
     )
-    for name, wires in _BUSES.items():
-        for wire in wires if board[name] else ():
-            places, pins_a_bus = (4, 8) if wires is _SPI else (2, 2)
+    for name in ("CHIP_BUS", "CARD_BUS"):
+        for wire in _SPI if board[name] else ():
             fitting = [
                 pin
                 for pin in _MCUS[board["MCU"]].pins
-                if pin % places == _RP2_PLACES[wire] and pin // pins_a_bus % 2 == board[name]["id"]
+                if pin % 4 == _RP2_PLACES[wire] and pin // 8 % 2 == board[name]["id"]
             ]
             if board[name][wire] not in fitting:
                 raise ValueError(
@@ -269,7 +271,7 @@ def _check_parts(board: Mapping[str, Any]) -> None:
     for name, part in _PARTS.items():
         _choose(board, name, (part, None))
         if board[name] and not board["I2C_BUS"]:
-            raise ValueError(f"{name} needs I2C_BUS: add it, as a dict of id, scl and sda")
+            raise ValueError(f"{name} needs I2C_BUS: add it, as a dict of scl and sda")
     _need(board, "HOOK", _is_module_or_none, 'give a module\'s name without ".py", or None')
 
 

@@ -219,6 +219,15 @@ def events_within(events: Sequence[Event], samples: int, cut_short: bool) -> lis
     """Of what came before sample 0, only the last word on each lasting state is kept."""
     events = sorted(events, key=lambda event: event.sample)
     states = {each.kind: each for each in events if each.sample < 0 and each.kind in _LASTING}
+    # Motion is logged after the fact, so the first such event past the end holds some of ours.
+    late = next((each for each in events if each.kind == "motion" and each.sample >= samples), None)
+    if late and samples:
+        data = {**late.data, "later": late.sample - samples + 1}
+        events.insert(
+            bisect_left(events, samples, key=lambda event: event.sample),
+            replace(late, sample=samples - 1, data=data),
+        )
+        events = [each for each in events if each.kind != "motion" or each.sample < samples]
     return [replace(event, sample=0) for event in states.values()] + [
         event if event.sample <= samples else replace(event, sample=samples)
         for event in events

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import Any
 
+from eegcap.motion import Motion
 from eegcap.recording import Channel, Event, Recording
 from eegcap.sentences import sentence
 
@@ -50,8 +51,9 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "events": [
             {"kind": each.kind, **_event(recording, each), "sentence": sentence(each)}
             for each in recording.events
-            if each.kind != "marker"
+            if each.kind not in ("marker", "motion")
         ],
+        "motion_samples": _motion_samples(recording),
         "warnings": list(recording.warnings),
     }
 
@@ -68,7 +70,8 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
     if held := (recording.samples - lost) * len(recording.channels):
         size += f", {8 * recording.size_bytes / held:.1f} bits a sample"
     gaps = list(_gaps(recording))
-    others = [each for each in recording.events if each.kind != "marker"]
+    others = [each for each in recording.events if each.kind not in ("marker", "motion")]
+    moved = _motion_samples(recording)
     routine = Counter(e.kind for e in others if e.kind in _ROUTINE_KINDS and not everything)
     events = [
         f"{each.sample / recording.rate:.3f} s: {sentence(each)}"
@@ -91,6 +94,7 @@ def describe(recording: Recording, *, everything: bool = False) -> list[str]:
         "length": [f"{_duration(recording.seconds)}, {recording.samples:,} samples at {rate}"],
         "end": [NO_END] * (recording.metadata.get("ended") is False),
         "channels": list(_channels(recording.channels)),
+        "motion": [f"{moved:,} samples of X, Y and Z"] * bool(moved),
         "size": [size],
         "gaps": [f"{lost:,} samples are missing", *_cut(gaps, limit)] if gaps else ["none"],
         "markers": _cut(markers, limit) or ["none"],
@@ -139,6 +143,10 @@ def name_files(names: Sequence[str]) -> str:
 
 def short_date(start: datetime | None) -> str:
     return f"{start:%Y-%m-%d %H:%M:%S %Z}".rstrip() if start else "not known"
+
+
+def _motion_samples(recording: Recording) -> int:
+    return len(Motion.unpack(recording.events, recording.rate).at)
 
 
 def _event(recording: Recording, event: Event) -> dict[str, Any]:

@@ -9,8 +9,10 @@ import pytest
 
 import eegcap
 from eegcap import bridges
+from eegcap.sim.device.lis3dh import nodding
 from support.bridges import PATIENCE_SECONDS, connected, open_inlet, place_in, pull, until
 from support.caps import generated_eeg, now, virtual_time
+from support.own_boards import field_board
 
 LSL_LEAD = 12_345.0
 
@@ -94,3 +96,15 @@ async def test_the_header_follows_the_settings_and_a_gap_is_told(pylsl):
         await until(lambda: any("open the LSL stream again" in each for each in notes))
         faster = await asyncio.to_thread(open_inlet, pylsl, cap.name)
         assert (await asyncio.to_thread(faster.info, PATIENCE_SECONDS)).nominal_srate() == 500
+
+
+@virtual_time
+async def test_motion_is_a_stream_of_its_own_on_the_same_clock(pylsl, tmp_path):
+    board = field_board(tmp_path, parts="MOTION")
+    async with streaming(pylsl, after=2, board=board) as (sim, cap, *_):
+        inlet = await asyncio.to_thread(open_inlet, pylsl, f"{cap.name}-motion")
+        await asyncio.sleep(6)
+        values, stamps = await asyncio.to_thread(pull, inlet, 125)
+        zero = sim.loop_time((await sim.report())["sample_zero_ns"]) + LSL_LEAD
+    felt = np.array([nodding(each - zero) for each in stamps])
+    assert np.ptp(felt[:, 0]) > 0.7 and np.abs(values.T - felt).max() < 0.12

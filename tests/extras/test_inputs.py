@@ -75,7 +75,8 @@ def test_a_short_press_marks_and_a_long_one_stops_and_starts(like, tmp_path):
 
 def test_a_pulse_while_the_chip_is_silent_lands_in_its_gap(tmp_path):
     faults = ["chip-halt@1+1", "trigger@1.5", "trigger@5.5"]
-    _, recording = record(tmp_path, input=eeg(6), board=field_board(tmp_path), faults=faults)
+    board = field_board(tmp_path, "pico_w")
+    _, recording = record(tmp_path, input=eeg(6), board=board, faults=faults)
     first, count = recording.gaps[0]
     assert first < 375 < first + count
     assert marked(recording, "trigger") == pytest.approx([375, 1375], abs=1)

@@ -14,7 +14,8 @@ import pytest
 import eegcap
 from eegcap import boards, sim
 from promises import visit
-from support.virtual_cap import eeg
+from support.own_boards import field_board
+from support.virtual_cap import eeg, record
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted((TESTS / "formats").glob("*/code.tar.xz"))
@@ -65,6 +66,17 @@ def assert_whole_visit(answers, folder, source):
 
 def test_the_first_release_is_kept():
     assert "0.1.0" in [path.parent.name for path in ARCHIVES]
+
+
+def test_a_released_host_gets_the_eeg_from_a_log_with_every_extra(release, tmp_path):
+    hook = "def on_sample(index, codes, mark):\n    if index == 99: mark('hook')"
+    board = field_board(tmp_path, "pico_w", "BUTTON TRIGGER CLOCK MOTION", hook=hook)
+    faults = ["press@1", "trigger@2"]
+    _, ours = record(tmp_path, input=(source := eeg(3)), board=board, faults=faults)
+    assert len(ours.markers) == 3 and {"motion", "clock"} <= {each.kind for each in ours.events}
+    told = run_with(release, "-c", READ, tmp_path / "card.img", tmp_path / "codes.npy")
+    assert told == {"gaps": [], "warnings": []}
+    np.testing.assert_array_equal(np.load(tmp_path / "codes.npy"), source.codes())
 
 
 def test_a_released_host_drives_this_firmware(release, tmp_path):

@@ -1,5 +1,7 @@
 """Runs the extras that a board names, in the time that the main loop would sleep."""
 
+from micropython import const
+
 from ..timebase import TICKS
 
 TYPE_CHECKING = False
@@ -10,14 +12,20 @@ if TYPE_CHECKING:
     from ..extras.timeline import Timeline
     from .operator import Operator
 
+_PROMPT_US = const(200_000)  # longer than any rest
+
 
 class Field:
     def __init__(self, operator: "Operator", timeline: "Timeline") -> None:
-        self._operator, self._timeline = operator, timeline
+        self._operator, self.timeline = operator, timeline
         self.parts: list[Any] = []
         self.inputs: list[Any] = []  # their pulses
         self.button: Button | None = None
+        self.hook: Any = None
         self.faults: dict[str, str] = {}  # by part
+        self.clock_bus: Any = None  # a DS3231's
+        self.clock_knows: int | None = None  # the operator's `boot_utc_us`, once it is in there
+        self.second_at: int | None = None  # the ticks of a whole second, until the clock is set
         self._light: int | None = None
 
     def rest(self, milliseconds: int) -> None:
@@ -26,11 +34,13 @@ class Field:
         self.serve(False)
         if self.button:
             self._answer(self.button)
+        if self.clock_bus is not None and self._operator.boot_utc_us is not self.clock_knows:
+            self._set_clock_soon(began)
         port.sleep_ms(max(0, milliseconds - (port.ticks_us() - began & TICKS) // 1000))
 
     def serve(self, ending: bool) -> None:
         port = self._operator.port
-        self._timeline.update()
+        self.timeline.update()
         for part in self.parts:
             port.poll()
             part.serve(port.ticks_us() & TICKS, ending)
@@ -48,6 +58,11 @@ class Field:
         if button.was_held:
             button.was_held = False
             operator.heap.load("control.field_rare").start_or_stop(operator)
+
+    def _set_clock_soon(self, now: int) -> None:
+        """A host has told the time. The clock's second begins when it is written."""
+        if self.second_at is None or (now - self.second_at & TICKS) % 1_000_000 < _PROMPT_US:
+            self._operator.heap.load("control.field_rare").set_clock(self._operator, self)
 
     def complain(self, part: "str | None", text: "str | None") -> None:
         """A part's fault lasts until a `text` of None. With no part, it is a passing mishap."""

@@ -73,6 +73,8 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     # A scheduled handler loses no frame to a brief collection at 250 SPS. Otherwise, make few.
     is_brief = operator.port.board.CAPTURE == "scheduled" and values["rate"] == 250
     heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
+    if operator.field:
+        heap.load("control.field_rare").prepare(operator, operator.field, values["rate"])
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
     recorder.writer.add_event(0, operator.event_head, operator.settings.ending)
@@ -80,8 +82,8 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
         recorder.note("settings_error", 0, text=operator.settings.error)
     for extra in operator.extras:
         extra.each_second(0)
-    if operator.field:
-        heap.load("control.field_rare").begin(operator, operator.field)
+    for text in operator.field.faults.values() if operator.field else ():
+        recorder.note("error", 0, text=text)
     operator.choose_pattern()
 
 

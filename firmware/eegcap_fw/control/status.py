@@ -42,6 +42,7 @@ def status(operator: "Operator", _: object = None) -> "dict[str, Any]":
             "worst_stall_ms": worst_stall_ms(card),
         },
         "lead_off": {"positive": _leads_off(operator, 12), "negative": _leads_off(operator, 4)},
+        "extras": list(operator.field.faults.values()) if operator.field else [],
         "lost_frames": recorder.lost_frames,
         "free_heap": operator.heap.free_bytes,
     }

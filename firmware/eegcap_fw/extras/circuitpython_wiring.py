@@ -15,3 +15,9 @@ if TYPE_CHECKING:
 def connect_input(pulses: "Pulses", name: "Any", port: "Port") -> None:
     pulses.pin = pin = KeypadPin(getattr(pins, name), port, pulses)
     pulses.ticks_us, pulses.scan = pin.changed_at, pin.replay
+
+
+def open_i2c(names: "dict[str, str]", hertz: int, timeout_us: int) -> "Any":
+    from .bitbangio_bus import Bus
+
+    return Bus(getattr(pins, names["scl"]), getattr(pins, names["sda"]), hertz, timeout_us)

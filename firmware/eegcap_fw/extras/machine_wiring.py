@@ -18,3 +18,8 @@ def connect_input(pulses: "Pulses", number: "Any", port: "Port") -> None:
     pulses.arming = (pulses.on_edge, edges) + (True,) * (port.board.CAPTURE == "hard")
     pulses.listen = pin.irq
     pin.irq(*pulses.arming)
+
+
+def open_i2c(pins: "dict[str, int]", hertz: int, timeout_us: int) -> "Any":
+    scl, sda = machine.Pin(pins["scl"]), machine.Pin(pins["sda"])
+    return machine.SoftI2C(scl, sda, freq=hertz, timeout=timeout_us)

@@ -16,6 +16,7 @@ from eegcap.bids import fields, tables
 from eegcap.errors import EegcapError, require_range
 from eegcap.export import Written, write
 from eegcap.extras import import_extra
+from eegcap.motion import with_motion
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Recording
 
@@ -149,7 +150,7 @@ class Dataset:
             known = self._known(label)  # before the long work, as it checks the table
         label = known.id if known else label
         with tempfile.TemporaryDirectory(prefix=".eegcap-", dir=self.folder) as scratch:
-            recording, notes = with_plain_names(recording)
+            recording, notes = with_plain_names(with_motion(recording))
             written = write(recording, Path(scratch, "recording.bdf"), progress=progress)
             written.notes += notes
             sidecars = write_sidecars(recording, written, task, mains)

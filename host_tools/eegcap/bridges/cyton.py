@@ -12,6 +12,7 @@ from eegcap.bridges.cyton_packets import Packer
 from eegcap.bridges.serial_ports import Port
 from eegcap.errors import EegcapError
 from eegcap.link.clock import loop_clock
+from eegcap.motion import Motion
 
 _MOST_QUEUED_BYTES = 1 << 20  # two minutes of packets at 250 a second
 _FASTEST_RATE = 1000  # that a program may ask for; `eegcap config` can set more
@@ -51,6 +52,8 @@ class Cyton:
     async def take(self, item: link.Item) -> None:
         if isinstance(item, link.LinkState) and item.connected and self._changed:
             self._settings_due.set()  # the cap drops unsaved settings with a connection
+        elif isinstance(item, link.LiveEvent) and self._board.streaming:
+            self._packer.add_motion(Motion.unpack([item.event], item.segment.rate))
         elif isinstance(item, link.Samples) and self._board.streaming:
             self._enqueue(self._packer.pack(item, self._cap.clock(item.segment)))
             if self._packer.clipped:

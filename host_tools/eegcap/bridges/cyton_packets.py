@@ -1,16 +1,21 @@
 """A cap's samples as a Cyton's packets, at the rate and gains that the program expects."""
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import NDArray
 
 from eegcap import link
 from eegcap.bridges.cyton_commands import BOARD_CHANNELS, MARKER_MODE, RADIO_RATE, Board
+from eegcap.motion import G_A_CODE, RATE, Motion
 from eegcap.recording import CODE_RANGE
 
 PACKET_BYTES = 33
 
 _HEADER = 0xA0
 _FOOTER_PLAIN, _FOOTER_RAW, _FOOTER_TIME = 0xC0, 0xC1, 0xC4
+_G_AN_AUX_CODE = 0.000125
+_MOST_MOTION = 12  # samples that wait for a packet
 _REACH = 16  # of the low-pass filter on each side, in samples of the lower rate
 _KAISER_BETA = 7
 _CUTOFF = 0.87  # of the lower rate's Nyquist frequency, so that it stops from there up
@@ -61,6 +66,11 @@ class Packer:
         self._decimator = Decimator(RADIO_RATE, 1)
         self._zero: int | None = None  # the index that the counter calls 0
         self._counted = 0
+        self._motion: deque[NDArray[np.int64]] = deque(maxlen=_MOST_MOTION)
+
+    def add_motion(self, motion: Motion) -> None:
+        """It comes after the EEG of its time, which is not held back for it."""
+        self._motion.extend(motion.codes.T.astype(np.int64) * round(G_A_CODE / _G_AN_AUX_CODE))
 
     def pack(self, samples: link.Samples, fit: link.ClockFit | None) -> bytes:
         board, segment = self._board, samples.segment
@@ -102,6 +112,8 @@ class Packer:
         by_packet = codes.T.reshape(-1, boards, BOARD_CHANNELS)[:, ::-1]
         packets[..., 2:26] = _big_endian(by_packet, 3).reshape(len(numbers), boards, -1)
         packets[..., 32] = _FOOTER_PLAIN
+        if self._board.mode != MARKER_MODE and not self._board.time_stamps:
+            self._place_motion(packets, numbers)
         if self._board.mode == MARKER_MODE:
             packets[0, :, 27], self.marker = self.marker, 0
             packets[..., 32] = _FOOTER_RAW
@@ -109,6 +121,14 @@ class Packer:
             packets[..., 28:32] = _big_endian(np.rint(1000 * seconds).astype(np.int64), 4)[:, None]
             packets[..., 32] = _FOOTER_TIME
         return packets.tobytes()
+
+    def _place_motion(self, packets: NDArray[np.uint8], numbers: NDArray[np.int64]) -> None:
+        """As on a Cyton, each sample is in one packet, and the others hold zeros."""
+        step = self._board.rate // RATE
+        for row, number in enumerate(numbers.tolist() if self._motion else ()):
+            is_behind = len(self._motion) > _MOST_MOTION // 2
+            if self._motion and number % step in (0, is_behind * step // 2):
+                packets[row, :, 26:32] = _big_endian(self._motion.popleft(), 2).ravel()
 
 
 def _big_endian(values: NDArray[np.int64], size: int) -> NDArray[np.uint8]:

@@ -1,4 +1,4 @@
-"""A cap's samples and markers as two LSL streams, stamped by its clock fit."""
+"""A cap's samples, markers and motion as LSL streams, stamped by its clock fit."""
 
 import asyncio
 import zlib
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import eegcap
-from eegcap import link
+from eegcap import link, motion
 from eegcap.annotations import GAP
 from eegcap.bridges.lsl_library import import_pylsl, lsl_lead
 
@@ -32,6 +32,8 @@ class LslOutlets:
         info.set_channel_labels(["marker"])
         self._markers = self._open(info)
         self._signal: Any = None
+        self._motion: Any = None  # opened when the first comes
+        self._last_motion: float | None = None  # its place among the segment's samples
         self._source_id = ""
         self._fit: link.ClockFit | None = None
         self._last_time: float | None = None  # the loop's, of the last sample that was sent
@@ -39,7 +41,7 @@ class LslOutlets:
     async def take(self, item: link.Item) -> None:
         if isinstance(item, link.Segment):
             self._describe(item)
-            self._fit = None
+            self._fit = self._last_motion = None
         elif isinstance(item, link.Samples):
             fit = await self._fit_of(item.segment, item.first + item.count)
             self._send(item, fit)
@@ -47,9 +49,13 @@ class LslOutlets:
             await self._mark(item.segment, item.first, f"{GAP} {item.count}")
         elif isinstance(item, link.LiveEvent) and item.event.kind == "marker":
             await self._mark(item.segment, item.event.sample, item.event.text)
+        elif isinstance(item, link.LiveEvent) and item.event.kind == "motion":
+            await self._send_motion(item)
 
     def close(self) -> None:
-        self._signal = self._markers = None  # pylsl closes an outlet when it is dropped
+        self._signal = self._markers = self._motion = (
+            None  # pylsl closes an outlet when it is dropped
+        )
 
     def _send(self, samples: link.Samples, fit: link.ClockFit) -> None:
         steps = np.arange(samples.count)
@@ -59,6 +65,25 @@ class LslOutlets:
         self._last_time = float(times[-1])
         values = np.ascontiguousarray(samples.microvolts().T, np.float32)
         self._signal.push_chunk(values, (times + lsl_lead(self._pylsl)).tolist())
+
+    async def _send_motion(self, item: link.LiveEvent) -> None:
+        if self._last_motion is not None and item.event.sample <= self._last_motion:
+            return  # refilled from the card, and LSL's time can't go back
+        moved = motion.Motion.unpack([item.event], item.segment.rate, self._last_motion)
+        if moved.last is None:
+            return
+        if not self._motion:
+            name = f"{self._cap.name}-motion"
+            info = self._pylsl.StreamInfo(
+                name, "Accelerometer", 3, motion.RATE, "float32", f"eegcap {name}"
+            )
+            info.set_channel_labels([each.name for each in motion.CHANNELS])
+            info.set_channel_units("g")
+            self._motion = self._open(info)
+        self._last_motion = moved.last
+        fit = await self._fit_of(item.segment, item.event.sample)
+        values = np.ascontiguousarray(moved.codes.T * motion.G_A_CODE, np.float32)
+        self._motion.push_chunk(values, (fit.loop_time(moved.at) + lsl_lead(self._pylsl)).tolist())
 
     async def _mark(self, segment: link.Segment, sample: int, text: str) -> None:
         fit = await self._fit_of(segment, sample)

@@ -31,6 +31,7 @@ async def check_cap(
     require_parts(parts, calibrate)
     status, config = await cap.status(), await cap.config()
     findings = [system.fault("settings", warning, "warn") for warning in config.warnings]
+    findings += [system.fault("extras", text, "warn") for text in status.extra_faults]
     notes: list[str] = []
     if "battery" in parts:
         findings.append(system.battery(status))

@@ -39,8 +39,8 @@ def _setup(
         typer.Option(
             metavar="KIND@SECONDS[+DURATION]",
             help="card-stall, card-out, card-full, card-reject, card-noise, power-cut, cpu-stall, "
-            "radio-out, chip-reset, chip-halt, battery-low, exception, capture-exception or "
-            "ctrl-c. Repeatable.",
+            "radio-out, chip-reset, chip-halt, battery-low, exception, capture-exception, "
+            "ctrl-c, trigger-noise, clock-out, motion-out or i2c-stuck. Repeatable.",
         ),
     ] = None,
     press: Annotated[
@@ -59,7 +59,8 @@ def _setup(
         typer.Option(
             metavar="KIND[=CHANNELS]",
             help="For `check` to find: drdy-open, miso-low, miso-high, low-supply, reference-off, "
-            "bias-off, no-card, dead=N, noisy=N, electrode-off=N or electrode-dry=N. Repeatable.",
+            "bias-off, no-card, clock-unset, dead=N, noisy=N, electrode-off=N or electrode-dry=N. "
+            "Repeatable.",
         ),
     ] = None,
     setting: Annotated[
@@ -91,7 +92,7 @@ def _setup(
 ) -> "Setup":
     from eegcap.link import parse_settings
     from eegcap.sim import Fault, Setup
-    from eegcap.sim.defects import NO_CARD, chip_options
+    from eegcap.sim.defects import CLOCK_UNSET, NO_CARD, chip_options
     from eegcap.sim.faults import parse_pulse
 
     faults = [Fault.parse(each) for each in fault or ()]
@@ -110,6 +111,7 @@ def _setup(
         faults=faults,
         chip=chip_options(defect or (), channels or (16 if wide else 8)),
         no_card=NO_CARD in (defect or ()),
+        parts={"clock_ns": None} if CLOCK_UNSET in (defect or ()) else {},
         settings=parse_settings(setting) if setting else {},
         channels=channels,
         clock_error=clock_error,

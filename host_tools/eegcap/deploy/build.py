@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegcap import boards
 from eegcap.deploy.chips import runs_circuitpython
+from eegcap.deploy.hook import hook_sources
 from eegcap.deploy.line_tables import renumber
 from eegcap.deploy.shrink import shrunk_sources
 from eegcap.errors import EegcapError
@@ -28,7 +29,7 @@ def build_firmware(board: str, architecture: str | None = None) -> dict[str, byt
     # In lib, where an import finds it even while `mpremote mount` has changed the folder.
     files = {"lib/cap_board.py": boards.board_source(board).encode()}
     march = None if circuitpython else architecture or constants.MARCH
-    for path, source in board_sources(constants.PORT).items():
+    for path, source in (board_sources(constants.PORT) | hook_sources(board)).items():
         compiled = _compile(source, _module_of(path), march)
         magic = b"C" if circuitpython else b"M"
         files[path.removesuffix(".py") + ".mpy"] = magic + compiled[1:]

@@ -18,6 +18,7 @@ _OF_THE_RUNTIME = (builtins, json, int, str, bytearray, list, dict, set, io.Byte
 _REACHED_FROM_OUTSIDE = (
     "make_cap VERSION Cap run configure frontend listing Refused "  # at the REPL
     "SDCard CardError sectors retries worst_stall_ms readblocks writeblocks ioctl "
+    "readfrom_mem_into "  # the runtime's, which an extra imitates
     "ADS1299 Cascade channels reset standby read_registers write_register write_registers "
     "init write_readinto "  # a port's stand-in for the runtime's bus has them too
     "NAME "  # a board file has one too

@@ -8,6 +8,7 @@ from eegcap.edf_format import BDF, EDF
 from eegcap.errors import EegcapError
 from eegcap.export.edf import write_edf
 from eegcap.export.written import Written
+from eegcap.motion import with_motion
 from eegcap.output import Progress, atomic_output, check_output, no_progress
 from eegcap.recording import Recording
 
@@ -32,6 +33,7 @@ def write(
     check_destination(path, overwrite=overwrite, range_microvolts=range_microvolts)
     if recording.samples == 0 or not recording.channels:
         raise EegcapError(f"{recording.name} holds no samples: choose another recording")
+    recording = with_motion(recording)
     written, suffix = Written(path), path.suffix.lower()
     _check_room(recording, path)
     with atomic_output(path, overwrite) as scratch:

@@ -16,6 +16,7 @@ from eegcap.export.filling import hold_across_gaps
 from eegcap.export.names import renamed, unique
 from eegcap.export.written import Written
 from eegcap.extras import import_extra
+from eegcap.motion import with_motion
 from eegcap.output import Progress, no_progress
 from eegcap.recording import Channel, Recording
 from eegcap.sources.limits import chunk_samples
@@ -32,6 +33,7 @@ def to_mne(recording: Recording) -> Any:
     """A Raw that holds its samples, so that it can be filtered at once."""
     if recording.samples == 0:
         raise EegcapError(f"{recording.name} holds no samples: choose another recording")
+    recording = with_motion(recording)
     load = _loader(recording, no_progress)
     volts = np.empty((len(recording.channels), recording.samples))
     for start, stop in recording.spans(chunk_samples(len(volts))):

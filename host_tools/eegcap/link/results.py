@@ -51,6 +51,7 @@ class Status:
     lead_off_negative: Sequence[int]
     lost_frames: int
     free_heap_bytes: int
+    extra_faults: Sequence[str] = ()  # of a button, trigger, clock, motion sensor or hook
 
     @classmethod
     def _parse(cls, reply: Reply) -> Self:
@@ -74,6 +75,7 @@ class Status:
             lead_off_negative=reply["lead_off"]["negative"],
             lost_frames=reply["lost_frames"],
             free_heap_bytes=reply["free_heap"],
+            extra_faults=reply.get("extras", []),
         )
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from eegcap.motion import G_A_CODE
 from eegcap.report import words
 from eegcap.report.findings import Findings
 from eegcap.report.overview import Timeline, time_axis
@@ -19,6 +20,7 @@ from eegcap.report.traces import Traces
 from eegcap.spectrum import Floats, band_powers
 
 _TRACE_SECONDS = 10
+_MOTION_POINTS = 1500
 _MOST_ROWS = 16
 _CLASSIC_SITES = "FP1 FP2 F7 F3 F4 F8 T7 C3 CZ C4 T8 P3 P4 O1 O2".split()  # noqa: SIM905
 _HEART_POINTS = 300
@@ -215,6 +217,26 @@ class Figures:
             self._over_time(figure, axes)
 
         return picture(draw, "Battery voltage over time", height=1.8)
+
+    def motion(self) -> Picture:
+        motion = self._findings.motion
+        assert motion
+        # The range of each stretch, so that no jolt is too short to show.
+        starts = np.arange(0, len(motion.at), len(motion.at) // _MOTION_POINTS + 1)
+        times = motion.at[starts] / motion.rate
+        low, high = (f.reduceat(motion.codes, starts, axis=1) for f in (np.minimum, np.maximum))
+        steps = np.diff(times, append=times[-1])
+        before_hole = steps > max(0.2, 3 * np.median(steps))
+
+        def draw(figure: Figure) -> None:
+            axes = figure.subplots()
+            for axis, *bounds in zip("XYZ", low, high, strict=True):
+                line = np.where(before_hole, np.nan, np.multiply(bounds, G_A_CODE))
+                axes.plot(times.repeat(2), line.T.ravel(), label=axis, lw=0.8)
+            axes.set(ylabel="Acceleration, g")
+            self._over_time(figure, axes)
+
+        return picture(draw, "Acceleration over time", height=2.2)
 
     def _chosen_rows(self) -> list[int]:
         """All channels, or as many as can be read: those the page speaks of, then a spread."""

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegcap.check import impedance_over_time
+from eegcap.motion import Motion
 from eegcap.output import Progress
 from eegcap.recording import Recording
 from eegcap.report import alpha, heart, recorder
+from eegcap.report.movement import movement
 from eegcap.report.options import Options
 from eegcap.report.quality import ALPHA_HZ, USABLE, State, shares
 from eegcap.report.roles import eye_stretches, site
@@ -42,6 +44,7 @@ class Findings:
         self.scalp = [row for row in survey.roles.of_kind("eeg") if row in self.usable]
         self.impedance = impedance_over_time(recording)
         self.battery = recorder.battery(recording)
+        self.motion = Motion.of(recording)
 
         # A minute of closed eyes is lost in the mean of an hour, so narrower choices follow.
         self.peaks: dict[int, alpha.Peak] = {}
@@ -115,6 +118,7 @@ class Findings:
             "eye_movements": survey.eye_movements if survey.eyes_watched else None,
             "jaw": survey.jaw if survey.jaw_watched else None,
             "battery": self.battery,
+            "motion": self.motion and movement(self.motion, self.survey.recording.seconds),
             "gaps": source.gaps,
             "markers": [
                 {"seconds": each.sample / source.rate, "text": each.text} for each in source.markers

@@ -7,7 +7,17 @@ from eegcap.check.meter import carrier_spans
 from eegcap.recording import Event, Gap, Recording, merge_gaps
 
 TROUBLE = ("card", "chip", "error", "settings_error")
-_ROUTINE = ("marker", "battery", "clock", "settings", "origin", "impedance", "span", "gpio")
+_ROUTINE = (
+    "marker",
+    "battery",
+    "clock",
+    "settings",
+    "origin",
+    "impedance",
+    "span",
+    "gpio",
+    "motion",
+)
 _SETTLING_SECONDS = 0.5  # switching the current steps every channel
 
 

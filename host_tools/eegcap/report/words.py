@@ -172,6 +172,10 @@ def tiles(found: Found) -> list[tuple[str, str, str]]:
     elif any(each["kind"] == "ecg" for each in channels):
         bpm = found["heart_rate_bpm"]
         result.append(("Heart rate", f"{bpm:.1f} bpm" if bpm else "No beats", "mean" * bool(bpm)))
+    if found["motion"]:
+        seconds = sum(stop - start for start, stop in found["motion"]["moving"])
+        note = f"{duration(seconds)} in all" if seconds else ""
+        result.append(("Head movements", f"{len(found['motion']['moving']):,}", note))
     if battery := found["battery"]:
         first, last = (f"{volts:.2f} V" for _, volts in (battery[0], battery[-1]))
         result.append(("Battery", last, "as at the start" if first == last else f"from {first}"))

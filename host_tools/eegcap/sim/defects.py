@@ -6,6 +6,7 @@ from typing import Any
 from eegcap.errors import EegcapError
 
 NO_CARD = "no-card"  # which is not the chip's
+CLOCK_UNSET = "clock-unset"  # nor is this
 
 _OF_THE_CAP: dict[str, dict[str, Any]] = {
     "drdy-open": {"drdy_unconnected": True},
@@ -15,6 +16,7 @@ _OF_THE_CAP: dict[str, dict[str, Any]] = {
     "reference-off": {"reference": {"off": True}},
     "bias-off": {"bias_off": True},
     NO_CARD: {},
+    CLOCK_UNSET: {},
 }
 _OF_CHANNELS = {
     "dead": "dead_channels",

@@ -24,13 +24,23 @@ FAULT_KINDS = (
     "press",
     "trigger",
     "trigger-noise",
+    "clock-out",
+    "motion-out",
+    "i2c-stuck",
 )
 # The field of a board's file that each needs.
-NEEDS = {"press": "BUTTON", "trigger": "TRIGGER", "trigger-noise": "TRIGGER"}
+NEEDS = {
+    "press": "BUTTON",
+    "trigger": "TRIGGER",
+    "trigger-noise": "TRIGGER",
+    "clock-out": "CLOCK",
+    "motion-out": "MOTION",
+    "i2c-stuck": "I2C_BUS",
+}
 # Without a duration these take theirs, and all others last to the end.
 _USUAL_SECONDS = {"card-stall": 0.5, "cpu-stall": 0.1, "press": 0.06, "trigger": 0.01}
 _NUMBER = r"(\d{1,9}\.?\d*|\.\d+)"
-_SPELLING = re.compile(rf"([a-z-]+)@{_NUMBER}(?:\+{_NUMBER})?")
+_SPELLING = re.compile(rf"([a-z2-]+)@{_NUMBER}(?:\+{_NUMBER})?")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from eegcap.board_fields import wired_pins
 from eegcap.cards.layout import is_card_image
 from eegcap.deploy.build import board_sources
 from eegcap.deploy.flash import DriveFlash
+from eegcap.deploy.hook import hook_sources
 from eegcap.deploy.keeping import record_as_ours
 from eegcap.errors import EegcapError, require_range
 from eegcap.recording import Recording
@@ -25,6 +27,8 @@ from eegcap.sim.device.chip import Chip
 from eegcap.sim.device.chip_options import apply_options
 from eegcap.sim.device.clock import Clock
 from eegcap.sim.device.feather_pins import FEATHER_PINS
+from eegcap.sim.device.parts import DEFAULT_OPTIONS as PART_OPTIONS
+from eegcap.sim.device.parts import OUTAGES
 from eegcap.sim.emulator.preparing import Emulation
 from eegcap.sim.faults import NEEDS, Fault
 from eegcap.sim.feed import write_feed
@@ -58,6 +62,7 @@ class Setup:
     faults: Sequence[Fault | str] = ()
     clock_error: float = 0.0  # of the chip: 0.005 is 0.5% fast
     chip: Mapping[str, Any] = field(default_factory=dict)  # see docs/virtual-cap.md
+    parts: Mapping[str, Any] = field(default_factory=dict)  # see `device.parts.DEFAULT_OPTIONS`
     miso_idle: str | None = None  # "high" or "low" by a resistor, or "floating"
     heap: int | None = None  # bytes, in place of the board's own
     seed: int = 0
@@ -118,6 +123,7 @@ def prepare(setup: Setup, folder: Path) -> Config:
         "channels": channels,
         "clock_error": setup.clock_error,
         "chip": dict(setup.chip),
+        "parts": {"clock_ns": time.time_ns(), **setup.parts},
         "miso_idle": setup.miso_idle,
         "heap": setup.heap,
         "seed": setup.seed,
@@ -152,12 +158,15 @@ def after_restart(config: Config, report: Mapping[str, Any], off_seconds: float 
     for kind, at, duration in config["faults"]:
         if at > passed:
             faults.append([kind, at - passed, duration])
-        elif kind.startswith(("card-", "radio-", "battery-")) or kind == "chip-halt":
+        elif kind.startswith(("card-", "radio-", "battery-")) or kind in ("chip-halt", *OUTAGES):
             left = None if duration is None else max(at, 0) + duration - passed
             if left is None or left > 0:
                 faults.append([kind, -1, left])
+    clock = report["parts"]["clock"]  # which its cell keeps going
+    clock = clock | {"clock_ns": clock["clock_ns"] + round(off_seconds * 1e9)}
     return config | {
         "faults": faults,
+        "parts": config["parts"] | clock,
         "first_sample": config["first_sample"] + samples,
         "samples": None if config["samples"] is None else config["samples"] - samples,
     }
@@ -181,6 +190,8 @@ def _check(setup: Setup, channels: int) -> None:
         raise EegcapError("only the emulated board runs an image: add --emulate")
     if setup.input and not setup.input.samples:
         raise EegcapError(f"{setup.input.name} holds no samples: choose another input")
+    if unknown := set(setup.parts) - set(PART_OPTIONS):
+        raise EegcapError(f"no part has the option {unknown.pop()}: use {', '.join(PART_OPTIONS)}")
     check_chip_options(setup.chip, channels)
 
 
@@ -276,7 +287,8 @@ def _install(flash: Path, setup: Setup, emulation: Emulation | None) -> None:
 
 
 def _copy_sources(flash: Path, board: str) -> None:
-    for path, source in board_sources(boards.load_board(board).PORT).items():
+    sources = board_sources(boards.load_board(board).PORT) | hook_sources(board)
+    for path, source in sources.items():
         (flash / path).parent.mkdir(parents=True, exist_ok=True)
         (flash / path).write_text(source, encoding="utf-8")
     shutil.copy(boards.MAIN_FILE, flash)

@@ -102,10 +102,8 @@ class Feed:
                     pen = await asyncio.to_thread(Pen, stretch, window.filters, window.step, first)
                 pens[stretch] = pen
                 if (reach := pen.reach(limit)) > pen.column:
-                    head = _STRIP_HEADER.pack(
-                        window.style, number, pen.column, len(stretch.channels)
-                    )
-                    columns = await asyncio.to_thread(pen.draw, reach)
+                    column, columns = pen.column, await asyncio.to_thread(pen.draw, reach)
+                    head = _STRIP_HEADER.pack(window.style, number, column, columns.shape[1])
                     await self._socket.send_bytes(head + columns.astype("<f4").tobytes())
         self._pens = pens
 

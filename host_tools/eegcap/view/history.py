@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegcap.link import ClockFit, Segment
+from eegcap.motion import Motion
 from eegcap.recording import Event
 from eegcap.spectrum import Floats
 from eegcap.view.tracks import Hole
@@ -30,6 +31,7 @@ class History:
         self.ended = False
         self.revision = 0
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self.motion: Motion | None = None
         self._fit = self._drawn_fit = fit
         self._size = min(HISTORY_SECONDS * segment.rate, _MOST_VALUES // len(segment.channels))
         # Sample by sample, so that a short recording touches little of its ring's memory.
@@ -47,6 +49,13 @@ class History:
             self._account_for(first, stop)
             start = max(first, self.first)
             self._ring[self._slots(start, stop)] = values.T[start - first :]
+
+    def add_motion(self, event: Event) -> None:
+        before = self.motion.last if self.motion else None
+        new = Motion.unpack([event], self.rate, before)
+        if new.last is not None:
+            self.revision += before is None or new.last < before
+            self.motion = (self.motion or Motion.unpack([], self.rate)).joined(new, self.first)
 
     def lose(self, first: int, count: int) -> None:
         with self._lock:

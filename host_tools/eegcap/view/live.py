@@ -88,7 +88,7 @@ class LiveTrack:
         return {
             "name": self.cap.name,
             "rate": newest and newest.rate,
-            "channels": describe_channels(newest.channels if newest else ()),
+            "channels": describe_channels(newest) if newest else [],
             "origin": newest and round(newest.time_of(0), 2),
             "first": min(
                 (round(each.time_of(each.first)) for each in self._histories.values()), default=None
@@ -150,6 +150,8 @@ class LiveTrack:
             self._histories[item.segment.id].lose(item.first, item.count)
         elif isinstance(item, link.SegmentEnd):
             self._histories[item.segment.id].ended = True
+        elif item.event.kind == "motion":
+            self._histories[item.segment.id].add_motion(item.event)
         else:
             if self._meter:
                 self._meter.note(item.event)

@@ -15,11 +15,13 @@ from eegcap.check.impedance import CARRIER_HZ
 from eegcap.errors import EegcapError
 from eegcap.filters import LiveFilter
 from eegcap.filters.bands import PRESETS
+from eegcap.motion import G_A_CODE, RATE, Motion
 from eegcap.spectrum import Floats
 from eegcap.view.tracks import Stretch, measures_impedance
 
 MAINS_CHOICES = ("off", "auto", "50", "60", "cancel")
 _VALUES_A_READ = 1 << 18
+_MOTION_SECONDS = 0.6
 _LEAD_IN_SECONDS = (5, 30)
 
 
@@ -74,7 +76,10 @@ class Pen:
         stretch = self.stretch
         if stretch.stop == stretch.first:
             return self.column
-        last = stretch.time_of(stretch.stop - 1) / self._step
+        last = stretch.stop - 1.0
+        if stretch.motion and not stretch.ended:  # which comes a little after the EEG
+            last = min(last, max(stretch.motion.last or 0, last - _MOTION_SECONDS * stretch.rate))
+        last = stretch.time_of(last) / self._step
         return int(min(math.ceil(last) if stretch.ended else math.floor(last), limit))
 
     def draw(self, stop_column: int) -> NDArray[np.float32]:
@@ -84,7 +89,10 @@ class Pen:
         batch = max(int(self._chunk / (self._step * self.stretch.rate)), 1)
         parts = [self._reduce(edges[at : at + batch + 1]) for at in range(0, len(edges) - 1, batch)]
         self.column = stop_column
-        return np.concatenate(parts).astype(np.float32)
+        columns = np.concatenate(parts)
+        if motion := self.stretch.motion:
+            columns = np.hstack([columns, _motion_columns(motion, edges)])
+        return columns.astype(np.float32)
 
     def _reduce(self, edges: Floats) -> Floats:
         self._filter_to(math.floor(edges[0]), math.ceil(edges[-1]) + 1)
@@ -99,6 +107,12 @@ class Pen:
                 values = each.process(values)
             self._held = np.hstack([self._held, values])[:, -max(end - keep, 1) :]
             self._next = end
+
+
+def _motion_columns(motion: Motion, edges: Floats) -> Floats:
+    step = motion.rate / RATE / 2
+    places = np.arange(math.floor(edges[0] / step), math.ceil(edges[-1] / step) + 2) * step
+    return extremes(motion.nearest(places) * G_A_CODE, (edges - places[0]).clip(0) / step)
 
 
 def extremes(values: Floats, edges: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from eegcap.check import ImpedanceMeter
 from eegcap.check.meter import carrier_spans
 from eegcap.filters import find_mains
+from eegcap.motion import Motion
 from eegcap.recording import Recording
 from eegcap.spectrum import Floats
 from eegcap.view.tracks import (
@@ -37,6 +38,7 @@ class RecordedTrack:
         self.recording = recording
         self.rate, self.channels, self.stop = recording.rate, recording.channels, recording.samples
         self.settings = recording.metadata.get("settings", {})
+        self.motion = Motion.of(recording)
         self._events = [each for each in recording.events if is_flagged(each)]
         self._longest = max((each.duration for each in self._events), default=0)
         self._lead_changes = [each for each in recording.events if each.kind == "lead_off"]
@@ -107,7 +109,7 @@ class RecordedTrack:
         return {
             "name": recording.name,
             "rate": self.rate,
-            "channels": describe_channels(self.channels),
+            "channels": describe_channels(self),
             "origin": 0,
             "first": 0,
             "seconds": recording.seconds,

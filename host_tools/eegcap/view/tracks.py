@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from eegcap.motion import CHANNELS, Motion
 from eegcap.recording import Channel, Event
 from eegcap.spectrum import Floats
 
 Json = dict[str, Any]
 OHMS_SECONDS = 330  # for how long a measurement of impedance is worth showing
 # These come too often to be worth a flag on the traces.
-_ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span"})
+_ROUTINE_KINDS = frozenset({"battery", "clock", "settings", "origin", "span", "motion"})
 
 
 class Stretch(Protocol):
@@ -17,6 +18,7 @@ class Stretch(Protocol):
 
     rate: float
     channels: Sequence[Channel]
+    motion: Motion | None  # drawn below the channels, unfiltered
     settings: Json
     first: int
     stop: int
@@ -84,5 +86,7 @@ def flag_of(event: Event, stretch: Stretch) -> Flag:
     return Flag(time, event.duration / stretch.rate, event.kind, text)
 
 
-def describe_channels(channels: Sequence[Channel]) -> list[Json]:
-    return [{"name": each.name, "unit": each.unit, "kind": each.kind} for each in channels]
+def describe_channels(stretch: Stretch) -> list[Json]:
+    kinds = [(each, each.kind) for each in stretch.channels]
+    kinds += [(each, "motion") for each in CHANNELS if stretch.motion]
+    return [{"name": each.name, "unit": each.unit, "kind": kind} for each, kind in kinds]

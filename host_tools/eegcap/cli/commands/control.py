@@ -199,7 +199,7 @@ def _describe_status(state: "Status", settings: dict[str, Any]) -> dict[str, str
         "worst stall": f"{state.worst_stall_ms:g} ms",
         "lead-off": _describe_lead_off(state, settings),
         "lost frames": f"{state.lost_frames:,}",
-    }
+    } | ({"extras": "; ".join(state.extra_faults)} if state.extra_faults else {})
 
 
 def _describe_lead_off(state: "Status", settings: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ import hashlib as real_hashlib
 import vfs
 
 from .feather_pins import FEATHER_PINS
+from .i2c import bitbangio_i2c
 from .inputs import Change, Line, Scanner
 from .namespace import Namespace
 from .nordic_registers import Registers
@@ -324,6 +325,7 @@ def modules(world: "World") -> "dict[str, Any]":
     runtime = Namespace(autoreload=True, ble_workflow=True)
     return {
         "analogio": Namespace(AnalogIn=AnalogIn),
+        "bitbangio": Namespace(I2C=bitbangio_i2c(world)),
         "board": Namespace(**{name: _Pin(name) for name in FEATHER_PINS.split()}),
         "busio": Namespace(SPI=SPI),
         "countio": Namespace(Counter=Counter, Edge=Namespace(FALL="fall", RISE="rise")),

@@ -147,7 +147,8 @@ class Flash:
     def _read(self, reads: int, instructions: int = 0) -> None:
         cpu, device = self._world.cpu, self._device
         each_ns = cpu.ns(_READ_BYTE_INSTRUCTIONS * len(self._buffer) + instructions // reads)
-        if isinstance(device, Partition) or not self._world.wiring.on_edge:  # nothing to let in
+        is_listening = self._world.wiring.on_edge or self._world.parts.lines
+        if isinstance(device, Partition) or not is_listening:  # nothing to let in
             cpu.hold(reads * (self._read_ns + each_ns))
             return
         for _ in range(reads):

@@ -64,8 +64,22 @@ class Heap:
         self.allocated = 0  # ever
         self._depth = 1  # of calls into the models
         self._mark = self._hundredths = 0
+        self._calls = 0  # from the models to the program, under way
+        self._locked_in: int | None = None  # which of them has locked the heap
+
+    def lock(self) -> None:
+        """The interpreter's own lock, which is lifted while the models run."""
+        with self:
+            self._locked_in = self._calls
+
+    def unlock(self) -> None:
+        with self:
+            self._locked_in = None
 
     def __enter__(self) -> None:
+        if self._locked_in == self._calls and not self._depth:
+            micropython.heap_unlock()  # type: ignore[attr-defined]
+            self._mark = _allocated()  # which counts what was refused too
         stretch = 0 if self._depth else _allocated() - self._mark
         self._depth += 1
         if stretch:
@@ -82,6 +96,8 @@ class Heap:
         self._depth -= 1
         if not self._depth:
             self._mark = _allocated()
+            if self._locked_in == self._calls:
+                micropython.heap_lock()  # type: ignore[attr-defined]
 
     def _narrowed(self, size: int) -> int:
         """The fraction is carried, so that taking and freeing the same bytes comes to nothing."""
@@ -92,6 +108,7 @@ class Heap:
     def leave_models(self) -> int:
         """Before the models call the program. Give the result to `return_to_models` after."""
         depth, self._depth, self._mark = self._depth, 0, _allocated()
+        self._calls += 1
         return depth
 
     def return_to_models(self, depth: int) -> None:
@@ -99,6 +116,7 @@ class Heap:
         self._new += stretch
         self.allocated += stretch
         self._depth = depth
+        self._calls -= 1
 
     def allocate(self, size: int, at_once: bool = True) -> None:
         """Unless it is wanted `at_once`, what no walk finds of it was garbage, bit by bit."""

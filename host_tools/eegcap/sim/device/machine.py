@@ -5,6 +5,7 @@ Calls that are missing here fail, as they should until someone has modelled them
 
 import sys
 
+from .i2c import soft_i2c
 from .namespace import Namespace
 from .nvs import nvs_class
 from .rtc import moment_of
@@ -291,6 +292,7 @@ def modules(world: "World") -> "dict[str, Any]":
     global _world, _rp2
     _world, _rp2 = world, world.board.PORT == "rp2"
     both: Any = {"SPI": SPI, "WDT": WDT, "RTC": RTC, "freq": _frequency}
+    both["SoftI2C"] = soft_i2c(world)
     both["reset"] = lambda: world.end("reset")
     if _rp2:
         return {"machine": Namespace(Pin=_Rp2Pin, ADC=_Rp2Adc, mem32=_Rp2Registers(), **both)}

@@ -140,6 +140,14 @@ class _MicroPython:
         return getattr(real_micropython, name)
 
     @staticmethod
+    def heap_lock() -> None:
+        _world.heap.lock()
+
+    @staticmethod
+    def heap_unlock() -> None:
+        _world.heap.unlock()
+
+    @staticmethod
     def alloc_emergency_exception_buf(size: int) -> None:
         """The unix port has a fixed one, and so lacks this call."""
 

@@ -10,7 +10,7 @@ from .chip_options import apply_options
 from .clock import NEVER, Clock
 from .costs import charge_kernels
 from .cpu import Cpu
-from .parts import KINDS, Parts
+from .parts import OUTAGES, PULSES, Parts
 from .radio import Radio
 from .replay import Replay
 from .rtc import Rtc
@@ -162,8 +162,10 @@ class World:
             self.cpu.raise_in_handler(MemoryError("injected"))
         elif kind == "ctrl-c":
             self.press_ctrl_c()
-        elif kind in KINDS:
-            self.parts.inject(kind, span)
+        elif kind in PULSES:
+            self.parts.pulse(kind, span)
+        elif kind in OUTAGES:
+            self._lasts(kind, span, lambda on: self.parts.put_out(kind, on))
         elif not card:
             pass
         elif kind == "card-stall":
@@ -216,6 +218,7 @@ class World:
             "card_violation": card.violation if card else "",
             "sector_writes": card.sector_writes if card else 0,
             "watchdog_seconds": self.watchdog.seconds_left(),
+            "parts": self.parts.report(),
             "led": self.wiring.led_history,
             "radio": self.radio.report(),
         }

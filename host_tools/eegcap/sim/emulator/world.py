@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eegcap.sim.device.world import World
+from eegcap.sim.emulator.i2c_wires import I2cWires
 from eegcap.sim.emulator.messages import Kind
 from eegcap.sim.emulator.processor import Processor
 from eegcap.sim.emulator.radio import RadioBridge
@@ -76,6 +77,10 @@ class EmulatedWorld(World):
         self._at_end = (0, 0.0)
         for pin in self.parts.lines:
             self._connect_line(pin)
+        self._i2c, self._i2c_levels = I2cWires(self.parts.bus), (-1, -1)
+        if board.I2C_BUS:
+            self._outputs[board.I2C_BUS["scl"]] = self._i2c.set_scl
+            self._outputs[board.I2C_BUS["sda"]] = self._i2c.set_sda
         processor.before_answering = self._drive_inputs
         processor.listeners |= {
             Kind.OUTPUT: lambda number, _: self._outputs[number >> 1](number & 1),
@@ -97,6 +102,9 @@ class EmulatedWorld(World):
             "imageBytes": len(code),
             "uniqueId": hashlib.sha256(self.config["flash"].encode()).hexdigest()[:16],
             "buses": [pins for pins in (self.board.CHIP_BUS, self.board.CARD_BUS) if pins],
+            "openDrain": [
+                self.board.I2C_BUS[wire] for wire in ("scl", "sda") if self.board.I2C_BUS
+            ],
             "selects": [*self.board.CHIP_CS, self.board.CARD_CS],
         }
 
@@ -120,6 +128,10 @@ class EmulatedWorld(World):
         if (level := wiring.input(board.CHIP_DRDY)) != self._drdy:
             self._drdy = level
             self.drive_input(board.CHIP_DRDY, level)
+        if board.I2C_BUS and self._i2c.levels != self._i2c_levels:
+            self._i2c_levels = scl, sda = self._i2c.levels
+            self.drive_input(board.I2C_BUS["scl"], scl)
+            self.drive_input(board.I2C_BUS["sda"], sda)
         if self.battery_volts != self._volts and board.BATTERY is not None:
             self._volts = self.battery_volts
             reading = min(4095, int(wiring.volts(board.BATTERY) / _ADC_VOLTS * 4096))

@@ -19,7 +19,8 @@ function show() {
 
 on("analysis", show);
 on("selected", () => {
-  const names = state.tracks[state.track].channels.map(({ name }) => name);
+  const { channels } = state.tracks[state.track];
+  const names = channels.filter(({ kind }) => kind !== "motion").map(({ name }) => name);
   map = new HeadMap(byId("head"), names, pick);
   show();
 });

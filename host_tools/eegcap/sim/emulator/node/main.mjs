@@ -21,6 +21,7 @@ import { connectBuses, connectPins } from "./wires.mjs";
  * @property {string[]} hardwareCalls  The names of those at which an exception may be raised.
  * @property {{id: number, sck: number, mosi: number, miso: number}[]} buses
  * @property {number[]} selects
+ * @property {number[]} openDrain  Pins whose release the models must hear of too.
  */
 
 const VECTORS = FLASH + 0x100; // behind the second-stage bootloader, which is skipped

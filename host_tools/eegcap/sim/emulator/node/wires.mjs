@@ -43,6 +43,10 @@ export function connectPins(mcu, link, options) {
   });
   mcu.gpio.forEach((gpio, pin) => {
     gpio.addListener((state) => {
+      if (options.openDrain.includes(pin)) {
+        link.call(kinds.OUTPUT, 2 * pin + Number(state !== LOW));
+        return;
+      }
       // A pin reads back its own output or pull.
       if (!driven.has(pin) && [LOW, HIGH, PULLED_UP, PULLED_DOWN].includes(state)) {
         drive(pin, state === HIGH || state === PULLED_UP);
