@@ -62,7 +62,7 @@ def test_a_long_recording_loses_nothing_and_its_heap_stays_flat(size, tmp_path):
 @pytest.mark.parametrize("board", ["esp32s3", "feather_nrf52840"])
 def test_sample_indices_pass_a_power_of_two(bits, board, tmp_path):
     source, first = eeg(6), (1 << bits) - 500
-    faults = ["cpu-stall@1.95+0.1", "chip-reset@3"]
+    faults = ["cpu-stall@1.5+0.8", "chip-reset@3"]
     run_with_prelude(
         tmp_path, START_COUNTING_AT.format(first=first), input=source, board=board, faults=faults
     )

@@ -1,5 +1,6 @@
 """Recording on a virtual cap, and holding the result to the promise."""
 
+import shutil
 import textwrap
 
 import numpy as np
@@ -47,12 +48,14 @@ def events(recording, kind):
 def run_with_prelude(folder, prelude, **setup):
     """Run `prelude` in the board's interpreter just before main.py, with the models as `world`."""
     config = running.prepare_run(sim.Setup(card=folder / "card.img", **setup), folder)
-    plain = shrunk_sources(None)
-    for file in (folder / "flash" / "lib").glob("*/**/*.py"):
-        if (path := file.relative_to(folder / "flash" / "lib").as_posix()) in plain:
-            file.write_text(plain[path], encoding="utf-8")
-        else:
-            file.unlink()
+    lib = folder / "flash" / "lib"
+    has_viper = "@micropython.viper" in (lib / "eegcap_fw" / "kernels.py").read_text()
+    for package in ("eegcap_fw", "ads1299"):
+        shutil.rmtree(lib / package)
+    for path, source in shrunk_sources(None).items():
+        if has_viper or "@micropython.viper" not in source:
+            (lib / path).parent.mkdir(parents=True, exist_ok=True)
+            (lib / path).write_text(source, encoding="utf-8")
     main = folder / "flash" / "main.py"
     find_world = "import sys\nworld = sys.modules['device.runtime']._world\n"
     main.write_text(f"{find_world}{textwrap.dedent(prelude)}\n{main.read_text()}")
