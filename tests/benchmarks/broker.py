@@ -34,7 +34,7 @@ from support.caps import generated_eeg
 EEG = generated_eeg(seconds=600)
 SETTLE_SECONDS = 5
 DECODING_EVERY = 25
-JOIN_SECONDS = 180
+JOIN_SECONDS = 400  # each guest asks the one cap three things, in about a second
 
 
 def key_of(number):
