@@ -25,7 +25,8 @@ test-board: $(INSTALLED)
 bench: $(INSTALLED)
 	@for part in firmware host; do \
 	    $(BIN)/python tests/benchmarks/$$part.py $(if $(FILE),"$(FILE)") || failed=1; \
-	done; $(BIN)/python tests/benchmarks/broker.py && test -z "$$failed"
+	done; $(BIN)/python tests/benchmarks/phone.py --only speed || failed=1; \
+	$(BIN)/python tests/benchmarks/broker.py && test -z "$$failed"
 
 soak: $(INSTALLED)
 	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py \

@@ -115,6 +115,12 @@ def test_ls_and_pull_name_an_absent_part_and_its_span(tmp_path, files, absent):
         assert f"{low:.3f} to {high:.3f} s" in warnings[0]
 
 
+def test_ls_gives_the_subject_though_the_last_file_does_not_open_with_it(tmp_path):
+    blocks = logs.write(tmp_path / "a", CODES, metadata={"subject": "Ann"})
+    cap = CapInMemory({NAMES[0]: b"".join(blocks[:4]), NAMES[1]: b"".join(blocks[4:])})
+    assert glimpse(cap, cap.recordings()[0], cap.files()).subject == "Ann"
+
+
 def test_ls_names_an_absent_last_part(tmp_path):
     settings = {"settings": {"file_megabytes": 1}}
     blocks = logs.write(tmp_path / "a", CODES, metadata=settings)

@@ -102,23 +102,23 @@ def glimpse(cap: CapWithCard, recording: CardRecording, on_card: Sequence[CardFi
             before, began = _read_ends(cap, one), _begin(cap, other)
             span = f", so {_end(before):.3f} to {began:.3f} s is a gap" if before and began else ""
             warnings.append(f"{are_missing(numbers)}{span}.")
-    number, megabytes = (
-        file_number(files[-1].name) or 0,
-        last.metadata["settings"].get("file_megabytes"),
-    )
+    # After a card was out, the blocks that waited come before the restated settings. And older
+    # firmware dates only the file that was open when it was told the time.
+    is_complete = len(files) == 1 or (last.start and last.metadata["settings"])
+    first = last if is_complete else _read_ends(cap, files[0]) or last
+    told = (last if last.metadata["settings"] else first).metadata
+    number, megabytes = file_number(files[-1].name) or 0, told["settings"].get("file_megabytes")
     full = isinstance(megabytes, int) and files[-1].size_bytes >= megabytes << 20
     goes_on = full and not (last.metadata["ended"] or recording.open)
     if goes_on and number and number + 1 not in taken:
         warnings.append(
             f"{are_missing([number + 1])}, with whatever was recorded after {seconds:.3f} s."
         )
-    # Older firmware dates only the file that was open when it was told the time.
-    dated = last if last.start or len(files) == 1 else _read_ends(cap, files[0])
-    start = None
-    if dated and dated.start:
+    dated, start = last if last.start else first, None
+    if dated.start:
         earlier = dated.metadata["origin"] / (dated.measured_rate or dated.rate)
         start = dated.start - timedelta(seconds=earlier)
-    return Glimpse(start, seconds, last.metadata["subject"] or None, warnings)
+    return Glimpse(start, seconds, told["subject"] or None, warnings)
 
 
 def _nearly(one: str, other: str | None) -> bool:
