@@ -28,8 +28,10 @@ def build(operator: "Operator") -> "list[Any]":
     # A scheduled handler is often late, and never early.
     timeline = Timeline(operator.recorder, operator.heap, 1 if board.CAPTURE == "scheduled" else 4)
     operator.field = field = Field(operator, timeline)
-    page = "circuitpython_wiring" if board.PORT == "nordic" else "machine_wiring"
-    wiring = operator.heap.load("extras." + page)
+    if board.PORT == "nordic":
+        wiring = operator.heap.load("extras.circuitpython_wiring")
+    else:
+        wiring = operator.heap.load("extras.machine_wiring")
     makers = (_trigger, _button, _clock, _motion, _hook)
     for name, make in zip("TRIGGER BUTTON CLOCK MOTION HOOK".split(), makers):
         if getattr(board, name, None) is not None:
@@ -90,6 +92,7 @@ def _hook(operator: "Operator", field: Field, _: "Any") -> None:
 
     pacer = Pacer(operator.port)
     pacer.allow(_IMPORT_US)
+    sys.modules["cap_pacer"] = pacer  # type: ignore[assignment]
     try:
         function = getattr(__import__("cap_hook"), "on_sample")  # noqa: B009 (so that it keeps its name)
     except BaseException as error:
@@ -97,6 +100,7 @@ def _hook(operator: "Operator", field: Field, _: "Any") -> None:
         field.complain("hook", text)
         return
     finally:
+        del sys.modules["cap_pacer"]
         sys.modules.pop("cap_hook", None)  # so that its memory goes with the function
     recorder, heap = operator.recorder, operator.heap
     field.hook = Hook(function, pacer, recorder, heap, field.timeline, field.complain)

@@ -95,7 +95,7 @@ class Hook:
                 micropython.heap_lock()
             try:
                 self.function(self.index, self.codes, self._mark)
-                self.pacer.pace()  # a call into C can't be cut short, but it counts
+                self.pacer.__pace__()  # a call into C can't be cut short, but it counts
             finally:
                 if self.strict:
                     micropython.heap_unlock()

@@ -1,5 +1,5 @@
 """Stops a user's hook that runs too long. No runtime can interrupt Python from outside, so `deploy`
-puts a call of `__pace__` in each of the hook's loops and functions, and has it import `__time__`.
+puts a call of `__pace__` in each of the hook's loops and functions.
 """
 
 import time
@@ -17,27 +17,22 @@ if TYPE_CHECKING:
 
 _STACK_BYTES = const(3000)  # of a Pico's 7,936, which the DRDY handler needs too
 
-__pace__: "Any" = None
-__time__: "Any" = None
-
 
 class Pacer:
-    """It also stands in for the module `time`."""
+    """The hook imports it as `cap_pacer`, and takes it for the module `time` too."""
 
     def __init__(self, port: "Port") -> None:
-        global __pace__, __time__
         # Not an Exception, which the hook may catch. If it does catch this, it meets it again.
         self.overrun = BaseException("is too slow, or nests too many calls")
         self._port = port
         self._stack_use = getattr(micropython, "stack_use", int)  # CircuitPython has two stacks
         self._deadline = self._deepest = 0
-        __pace__, __time__ = self.pace, self
 
     def allow(self, microseconds: int) -> None:
         self._deadline = self._port.ticks_us() + microseconds & TICKS
         self._deepest = self._stack_use() + _STACK_BYTES
 
-    def pace(self) -> bool:
+    def __pace__(self) -> bool:
         self._port.poll()
         if self._stack_use() > self._deepest or elapsed(self._port.ticks_us(), self._deadline) > 0:
             raise self.overrun
@@ -54,5 +49,5 @@ class Pacer:
 
     def sleep_us(self, microseconds: int) -> None:
         began = self._port.ticks_us()
-        while self.pace() and elapsed(self._port.ticks_us(), began) < microseconds:
+        while self.__pace__() and elapsed(self._port.ticks_us(), began) < microseconds:
             pass

@@ -7,7 +7,7 @@ from eegcap.errors import EegcapError
 
 PATH = "lib/cap_hook.py"
 
-_PRELUDE = "from eegcap_fw.extras.pacing import __pace__, __time__"
+_PRELUDE = "import cap_pacer as __time__; __pace__ = __time__.__pace__"
 _TIME = ("time", "utime")
 _LOOPS_IN_C = ("all", "any", "list", "max", "min", "set", "sorted", "sum", "tuple")
 
