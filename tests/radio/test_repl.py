@@ -113,7 +113,12 @@ def test_mount_runs_edited_firmware_without_copying(served, mpremote, tmp_path):
         ):
             rounds += ["exec", f"with open({path!r}, 'a') as file: print({line!r}, file=file)"]
         rounds += ["exec", "from firmware.main import cap", "eval", "cap.status()['firmware']"]
-    printed = mpremote(cap, "mount", tmp_path / "clone", *rounds).splitlines()
+    # The card's mount would keep the whole of the last cap in the heap.
+    is_mounted = ["eval", "'sd' in __import__('os').listdir('/')"]
+    release = ["exec", "from eegcap_fw.afresh import afresh; afresh('main', 'main.py')"]
+    rounds += is_mounted + release + is_mounted
+    *printed, before, after = mpremote(cap, "mount", tmp_path / "clone", *rounds).splitlines()
+    assert (before, after) == ("True", "False")
     assert list(dict.fromkeys(printed[1:])) == ["driver 1", "edited 1", "driver 2", "edited 2"]
     assert "edited" not in (cap.flash / "lib/eegcap_fw/__init__.py").read_text()
 
