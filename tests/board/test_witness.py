@@ -10,6 +10,8 @@ import eegcap
 from eegcap.sim.emulator.build import built_image
 from eegcap.sim.emulator.image import FLASH, read_image
 from eegcap.sim.emulator.tools import node_library
+from support.caps import connected, virtual_time
+from support.emulated_board import SMALL_HEAP
 from support.virtual_cap import run_program
 
 
@@ -127,3 +129,13 @@ def test_the_command_takes_a_users_uf2_and_reports_its_figures(run_eegcap, tmp_p
     assert starved.stderr.endswith("try a larger --heap\n")
     refused = run_eegcap("sim", "run", *options, "--fault=exception@1", fails=True)
     assert ".elf" in refused.stderr
+
+
+@virtual_time
+async def test_the_virtual_caps_heap_is_no_roomier_than_this_boards(tmp_path):
+    free = []
+    for emulate in (False, True):
+        setup = {"card": tmp_path / f"{emulate}.img", "heap": SMALL_HEAP, "emulate": emulate}
+        async with connected(board="pico_w", **setup) as (_, cap):
+            free.append((await cap.status()).free_heap_bytes)
+    assert 0 <= free[1] - free[0] < 6000
