@@ -22,10 +22,11 @@ def kinds_of(function: Kernel) -> tuple[str, ...]:
 def code_name(function: Kernel, *details: object) -> str:
     """It changes with all that the code depends on: its source, its constants and `details`."""
     functions = called_by(function)
-    files = [Path(__file__).with_name("compiling.py"), *sorted({*map(inspect.getfile, functions)})]
+    own = sorted({Path(inspect.getfile(each)) for each in functions})
+    files = [Path(__file__).with_name("compiling.py"), *own]
     named = [each.__globals__.get(name) for each in functions for name in each.__code__.co_names]
     constants = [each for each in named if isinstance(each, int | float)]
-    facts = [[Path(each).read_bytes() for each in files], constants, kinds_of(function), details]
+    facts = [[each.read_bytes() for each in files], constants, kinds_of(function), details]
     return f"{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:32]}"
 
 

@@ -83,7 +83,7 @@ def find_eye_events(piece: Piece, roles: Roles, live: NDArray[np.bool_]) -> tupl
     slow = np.array([_filtered_blocks(row, kernel).ravel()[: len(row)] for row in means])
     others = [row for row in roles.away_from_eyes if live[row]]
     sides = [row for row in roles.sides if live[row]]
-    missing = _means(piece.missing[eyes].any(0, keepdims=True), size)[0]
+    missing = _means(piece.missing[eyes].max(0, keepdims=True), size)[0]
     broken = ndimage.uniform_filter1d(missing, round(0.3 * rate)) > 0.15
 
     def running_median(rows: list[int], seconds: float, step: int = 1) -> Floats:
@@ -166,7 +166,7 @@ def find_jaw(piece: Piece, rows: list[int]) -> Floats:
     # A median of three, so that the click of a pop or a heartbeat doesn't count.
     lesser, greater = (pick(level[:, :-2], level[:, 2:]) for pick in (np.minimum, np.maximum))
     level[:, 1:-1] = level[:, 1:-1].clip(lesser, greater)
-    recorded = _means(piece.missing[rows].any(0, keepdims=True), size)[0] < 0.25
+    recorded = _means(piece.missing[rows].max(0, keepdims=True), size)[0] < 0.25
     if not recorded.any():
         return _NONE
     rest = np.sort(level[:, recorded])[:, [round(0.3 * (recorded.sum() - 1))]]
