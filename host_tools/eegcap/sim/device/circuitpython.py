@@ -316,6 +316,7 @@ def modules(world: "World") -> "dict[str, Any]":
     global _world, _registers
     _world, _registers = world, Registers(world.clock, world.crash)
     count_edge = world.chips[0].on_drdy
+    assert count_edge  # the wiring has set it
 
     def drdy_fell() -> None:
         count_edge()
