@@ -155,10 +155,23 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
 
 def _weigh_pages(heap: "Heap", port: "Port") -> None:
     """This also stores their names for good, before the buffers, so that nothing grows later."""
+    from .heap import SIZE_BITS, SIZE_MASK
+
+    importers: dict[str, list[str]] = {}
     for page in _PAGES.split():
+        page = "eegcap_fw." + page
         heap.collect()
-        port.load("eegcap_fw." + page)
-        heap.page_bytes["eegcap_fw." + page] = heap.free_bytes - port.free_heap()
+        port.load(page)
+        heap.pages[page] = max(0, min(SIZE_MASK, heap.free_bytes - port.free_heap()))
+        for name in sys.modules:
+            is_module = name.startswith("eegcap_fw.") and not hasattr(sys.modules[name], "__path__")
+            if is_module and name != page and name not in heap.resident:
+                importers.setdefault(name, []).append(page)
+    # What a shared module imports has at least its importers, and so comes before it.
+    heap.shared = tuple(sorted(importers, key=lambda name: -len(importers[name])))
+    for place, name in enumerate(heap.shared):
+        for page in importers.pop(name):
+            heap.pages[page] |= 1 << SIZE_BITS + place
     heap.collect()
 
 
@@ -186,11 +199,14 @@ def _add_link(operator: "Operator") -> None:
 
 def _share_out_heap(operator: "Operator") -> None:
     """Keep the pages that there is room for, and give what is left to the log."""
+    from .heap import SIZE_MASK
+
     heap, port, buffer = operator.heap, operator.port, operator.card.buffer
     heap.collect()
     heap.needed_bytes = _PAGING_BYTES
     for page in _PAGES.split() if port.KEEPS_PAGES else ():
-        if heap.free_bytes - heap.page_bytes["eegcap_fw." + page] < _PAGING_BYTES + _SPARE_BYTES:
+        size = heap.pages["eegcap_fw." + page] & SIZE_MASK
+        if heap.free_bytes - size < _PAGING_BYTES + _SPARE_BYTES:
             break
         port.load("eegcap_fw." + page)
         _keep_loaded(heap)

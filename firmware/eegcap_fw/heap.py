@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from .ports.interface import Port
 
+SIZE_BITS = const(15)
+SIZE_MASK = const((1 << SIZE_BITS) - 1)
 _UNWEIGHED_PAGE_BYTES = const(8000)
 _SLACK_BYTES = const(5120)  # for holes, and for what callers leave out
 _LEAST_ROOM_BYTES = const(2048)
@@ -30,7 +32,10 @@ class Heap:
         self._port = port
         self.await_frame: Callable[[], None] = port.poll
         self.resident: tuple[str, ...] = ()  # the modules that stay
-        self.page_bytes: dict[str, int] = {}
+        # A page's bytes, and above them a bit for each of the `shared` modules that it imports.
+        self.pages: dict[str, int] = {}
+        self.shared: tuple[str, ...] = ()
+        self.hurried = False  # the ring would not outlast a page with all its imports
         self.most_garbage = 1 << 20  # since sweeping it takes time too
         self.least = 0  # room, below which the main loop collects. No page is in use there.
         self.weighs = True  # after each collection
@@ -41,12 +46,19 @@ class Heap:
     def load(self, page: str, working_bytes: int = 0) -> "Any":
         """Give a module, with room for its work. Never inside a card write."""
         page = "eegcap_fw." + page
-        size = self.page_bytes.get(page, _UNWEIGHED_PAGE_BYTES)
+        needs = self.pages.get(page, _UNWEIGHED_PAGE_BYTES)
+        size = needs & SIZE_MASK
         if self.room < working_bytes + (0 if page in sys.modules else size):
             self.collect()
         self.room -= working_bytes
         if page not in sys.modules:
             self.room -= size
+            needs >>= SIZE_BITS
+            for module in self.shared:
+                if needs & self.hurried and module not in sys.modules:
+                    self.await_frame()
+                    self._port.load(module)
+                needs >>= 1
             self.await_frame()
             self._port.load(page)
         return sys.modules[page]

@@ -75,6 +75,7 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
     if operator.field:
         heap.load("control.field_rare").prepare(operator, operator.field, values["rate"])
+    heap.hurried = values["rate"] > 250
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
     recorder.writer.add_event(0, operator.event_head, operator.settings.ending)
