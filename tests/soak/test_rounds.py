@@ -57,9 +57,11 @@ def one_round(board, number, self_test):
     ask("mark", markers=[{"id": f"{number:04}", "text": f"round {number:04}"}])
     ask("clock", serial=recording["serial"], sample=1, utc="1800000000.5", rate="250.0")
     ask("fetch", sector=recording["sector"], ranges=[[0, 512]])
-    *closed, _ = ask("ls")["files"]
-    ask("fetch", file=closed[0]["name"], sector=0, ranges=[[0, 512]])
-    for file in closed:
+    files = (listed := ask("ls"))["files"]
+    while listed["more"]:
+        files += (listed := ask("ls", after=files[-1]["name"]))["files"]
+    ask("fetch", file=files[0]["name"], sector=0, ranges=[[0, 512]])
+    for file in files:
         if not file["open"]:
             ask("rm", file=file["name"])
     status = ask("status")

@@ -25,13 +25,17 @@ def config(operator: "Operator", command: "Document") -> "Document":
     save, bench = field(command, "save", bool, True), field(command, "bench", bool, False)
     del field  # so that its page can go
     heap = operator.heap
-    if changes or defaults:
+    only_reads = not (changes or defaults)
+    if not only_reads:
         save = save and not bench
         if operator.link:  # no small heap holds a transfer as well, and its host will ask again
             operator.link.sender.fetch = None
+            if operator.card.read_file:
+                operator.card.read_file.close()
+                operator.card.read_file = None
         plan = heap.load("control.settings_store").plan(operator, changes, defaults, save, bench)
         if plan:
             heap.load("control.recording").adopt(operator, plan, save)
     elif not operator.recorder.id:
         heap.load("control.recording").apply(operator, None)
-    return heap.load("control.settings_reply", 1000).reply(operator, not (changes or defaults))
+    return heap.load("control.settings_reply", 1000).reply(operator, only_reads)

@@ -17,13 +17,16 @@ if TYPE_CHECKING:
     Document = dict[str, Any]
 
 _LISTED_FILES = const(12)
+_ROOMY_BYTES = const(24_000)
 _LONGEST_NAME = const(40)
 
 
 def ls(operator: "Operator", command: "Document") -> "Document":
     operator.heap.spend(4000)
-    files = listing(operator.card, field(command, "after", str, ""), _LISTED_FILES + 1)
-    return {"files": files[:_LISTED_FILES], "more": len(files) > _LISTED_FILES}
+    # A tight heap has no hole for a long reply, and the host asks on.
+    most = _LISTED_FILES if operator.heap.free_bytes > _ROOMY_BYTES else _LISTED_FILES // 3
+    files = listing(operator.card, field(command, "after", str, ""), most + 1)
+    return {"files": files[:most], "more": len(files) > most}
 
 
 def rm(operator: "Operator", command: "Document") -> None:

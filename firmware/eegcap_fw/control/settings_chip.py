@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 def encode_chip(chosen: "Settings", channels: int) -> bytearray:
     """Raises ValueError."""
-    for_chip = {"srb1": True, "bias": True}
-    for_chip.update(chosen)
+    for_chip = dict(chosen)
+    for name in ("srb1", "bias"):
+        for_chip.setdefault(name, True)
     for name in CAP_DEFAULTS:
         for_chip.pop(name, None)
     try:

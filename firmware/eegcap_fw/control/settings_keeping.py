@@ -1,4 +1,4 @@
-"""A page: putting checked settings in force, and saving them."""
+"""A page: writing checked settings out, putting them in force, and saving them."""
 
 from ..messages import Refused, encode
 from .settings_names import SAVED_VERSION
@@ -8,6 +8,23 @@ if TYPE_CHECKING:
     from .operator import Operator
     from .settings import Settings
     from .settings_store import Plan
+
+_MOST_BYTES = 1613  # of JSON with its key, so that they fit a reply
+_SETTING_BYTES = 300  # of garbage
+
+
+def as_text(operator: "Operator", values: "Settings") -> bytes:
+    """Uses `values` up. Among them a tight heap has no hole for their JSON, so it waits outside."""
+    text, end, before = memoryview(operator.card.scratch), 0, b'{"settings":{'
+    for name in sorted(values):
+        operator.heap.spend(_SETTING_BYTES)
+        piece = before + encode(name) + b":" + encode(values.pop(name)) + (b"" if values else b"}}")
+        if end + len(piece) > _MOST_BYTES:
+            raise ValueError("the settings are too long: shorten the names or the subject")
+        text[end : end + len(piece)] = piece
+        end, before = end + len(piece), b","
+    operator.heap.spend(2 * end)
+    return bytes(text[:end])
 
 
 def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
@@ -21,6 +38,8 @@ def adopt(operator: "Operator", planned: "Plan", save: bool) -> None:
         settings.kept, settings.source, settings.error = chosen, "saved", None
     settings.trial, settings.text, settings.image = None if save else chosen, planned[1], planned[2]
     settings.ending = memoryview(settings.text)[1:]
+    if settings.trial is None:
+        settings.kept_digest = operator.port.sha256(settings.text).digest()
     operator.heap.spend(3000)
     values = settings.values()
     settings.rate = values["rate"]

@@ -3,8 +3,6 @@
 The code that knows each setting is the heaviest of all, so it is let go between the steps.
 """
 
-from ..messages import encode
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .operator import Operator
@@ -13,19 +11,22 @@ if TYPE_CHECKING:
     # What is chosen, or None for what is kept; every setting as JSON; the chips' registers.
     Plan = tuple[Settings | None, bytes, bytearray]
 
-_MOST_BYTES = 1613  # of JSON with its key, so that they fit a reply
 _WORKING_BYTES = 3000
 
 
 def plan(
     operator: "Operator", changes: "Settings", defaults: bool, save: bool, bench: bool
 ) -> "Plan | None":
-    """What these changes come to, or None if that is in force. Raises ValueError."""
+    """What these changes come to, or None if that is in force. Raises ValueError.
+
+    `changes` is used up.
+    """
     settings = operator.settings
     base = settings.kept if save or settings.trial is None else settings.trial
     if defaults:
         base = {name: base[name] for name in base if name == "calibration"}
     chosen = merge(operator, base, changes)
+    changes.clear()  # to make room
     if bench and not save:
         chosen["bench"] = True
     planned = check(operator, chosen, bench or (not save and base.get("bench", False)))
@@ -37,18 +38,15 @@ def plan(
     if chosen == settings.trial:
         return None
     # If they are undone by hand, the connection's end needn't split a recording.
-    return (None,) + planned[1:] if check(operator, settings.kept)[1] == planned[1] else planned
+    undone = operator.port.sha256(planned[1]).digest() == settings.kept_digest
+    return (None,) + planned[1:] if undone else planned
 
 
 def check(operator: "Operator", chosen: "Settings", bench: bool = False) -> "Plan":
     if chosen.get("bench") and not bench:
         raise ValueError("bench is never kept: pass it with a config that is not saved")
     values, image = _resolve(operator, chosen)
-    operator.heap.spend(_WORKING_BYTES)
-    text = encode({"settings": values})
-    if len(text) > _MOST_BYTES:
-        raise ValueError("the settings are too long: shorten the names or the subject")
-    return chosen, text, image
+    return chosen, operator.heap.load("control.settings_keeping").as_text(operator, values), image
 
 
 def merge(operator: "Operator", chosen: "Settings", changes: "Settings") -> "Settings":

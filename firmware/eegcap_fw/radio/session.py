@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .link import Link
 
 _STRANGER_BYTES = const(200)  # JSON costs heap and time, and a stranger gets little of either
+_KEPT_BYTES = const(_STRANGER_BYTES + 16)
 _GREETING_BYTES = const(2000)
 
 
@@ -21,12 +22,14 @@ def accept(link: "Link") -> "Any":
     """Take the command that waits. Returns it if it is to be obeyed, and else replies."""
     message: Any = link.inbox.command
     link.inbox.command = None
-    if message and message == link.answered:
+    # A long command is signed, so its header tells it from any other, and takes less heap.
+    known_by = message[: protocol.COMMAND_HEADER_BYTES] if len(message) > _KEPT_BYTES else message
+    if message and known_by == link.answered:
         if link.nonces:  # it is `hello`
             link.heap.load("radio.connections").restart_sender(link)
         link.sender.reply(message[8], *link.answer)
         return None
-    link.message, link.accepted = message, False
+    link.message, link.accepted = known_by, False
     counter = _counter(message)
     if _is_signed(link, message, counter):
         link.answered, link.answer = b"", ()
