@@ -22,21 +22,27 @@ SOURCES = {
 
 
 def pages_named(source):
-    """A name that is built at run time is given as far as it is written out, such as "control."."""
-    for node in ast.walk(ast.parse(source)):
+    """Each is written out in its call, or in a table of the same module."""
+    tree = ast.parse(source)
+    tables = {
+        ast.unparse(node.targets[0]): node.value.values
+        for node in tree.body
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Dict)
+    }
+    for node in ast.walk(tree):
         if isinstance(node, ast.Call) and node.args:
             called = ast.unparse(node.func)
             if called.endswith(("heap.load", "_load")) or called == "load":
-                page = node.args[0]
-                page = page.left if isinstance(page, ast.BinOp) else page
-                yield page.value if isinstance(page, ast.Constant) else ast.unparse(page)
+                table = ast.unparse(node.args[0]).partition("[")[0]
+                for page in tables.get(table, node.args[:1]):
+                    yield page.value if isinstance(page, ast.Constant) else ast.unparse(page)
 
 
 def faults(module, source):
     floor = module.partition(".")[0]
     for page in pages_named(source):
         other = page.partition(".")[0]
-        if page not in SOURCES and not (page == other + "." and other in DEPTHS):
+        if page not in SOURCES:
             yield f"{module} loads {page}, which names no page"
         elif other != floor and (DEPTHS[other] <= DEPTHS[floor] or {floor, other} <= APART):
             yield f"{module} loads {page}, which is not below it"
@@ -54,7 +60,7 @@ def test_a_page_is_loaded_only_from_its_own_floor_or_above():
         ("log.recorder", "self.heap.load('control.status').status()"),
         ("radio.link", "heap.load('card.upkeep', 500)"),
         ("radio.link", "heap.load('sd_card.errors')"),
-        ("card.card", "self._load('control.' + name)"),
+        ("card.card", "PAGES = {'ls': 'control.files'}; self._load(PAGES[op])"),
         ("cap", "heap.load('control.misspelt')"),
         ("cap", "heap.load(anything)"),
     ],

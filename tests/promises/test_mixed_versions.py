@@ -97,7 +97,10 @@ def test_this_host_drives_a_released_firmware(board, release, tmp_path):
     (flash / "identity.json").write_text(json.dumps({"name": "old", "key": "11" * 32}))
 
     async def main():
-        setup = sim.Setup(card=tmp_path / "card.img", input=source, board=board, flash=flash)
+        # 0.1.0 needs a large heap, and a pull-up on the card's MISO.
+        needs = {"heap": 400_000, "miso_idle": "high"}
+        card = tmp_path / "card.img"
+        setup = sim.Setup(card=card, input=source, board=board, flash=flash, **needs)
         async with sim.serve(setup) as cap:
             return await visit.visit(cap.address, tmp_path)
 

@@ -104,7 +104,9 @@ def fuzz(folder, kinds, count):
     dice = random.Random(0)
     (folder / "cases.txt").write_text("\n".join(case(dice, kinds) for _ in range(count)) + "\n")
     prelude = SCRIPT.read_text().replace('"/cases.txt"', '"/../cases.txt"')
-    run = run_with_prelude(folder, prelude, input=eeg(10), repeat=True, seconds=count)
+    # The plain source, which the script can reach into, needs more than an ESP32's heap.
+    setup = {"board": "pico2_w", "input": eeg(10), "repeat": True, "seconds": count}
+    run = run_with_prelude(folder, prelude, **setup)
 
     assert "goes on after" not in run.console
     recordings = eegcap.read_all(folder / "card.img")
