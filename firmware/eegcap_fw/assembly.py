@@ -54,12 +54,16 @@ def assemble(board: "Any") -> "Cap":
         packer = operator.recorder.writer.packer
         _forget_constructors(operator.recorder.ring, packer, packer.learner)
     _add_link(operator)
-    if any(board.__dict__.get(name) is not None for name in _EXTRAS.split()):
+    if _has_extras(board):
         heap.collect()
         _forget_constructors(*heap.load("control.field_setup").build(operator))
     _collect_after(-1)
     _share_out_heap(operator)
     return cap
+
+
+def _has_extras(board: "Any") -> bool:
+    return any(board.__dict__.get(name) is not None for name in _EXTRAS.split())
 
 
 def _collect_after(size: int) -> None:
@@ -143,6 +147,8 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     uptime.ticks = port.ticks_us()
     buffer = LogBuffer(_LEAST_LOG_BYTES * (2 if port.polled else 1))
     longest = _LONGEST_BLOCK if heap.free_bytes > _ROOMY_BYTES else _SHORTEST_LIMIT
+    if port.board.CAPTURE == "scheduled" and _has_extras(port.board):  # to shorten collections
+        longest = _SHORTEST_LIMIT
     recorder = Recorder(port, BlockWriter(port, update_crc, buffer, uptime, longest), uptime, heap)
     heap.await_frame = recorder.await_frame
     card = Card(port, heap, buffer, recorder)

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 # Estimates, for an ESP32.
 _AROUND_COLLECTION_US = const(650)  # reading a frame, and the objects that a recording adds
 _SWEPT_BYTES_A_US = const(40)
-_LEAST_GARBAGE_BYTES = const(8000)
+_LEAST_GARBAGE_BYTES = const(6000)
 
 _NO_ANSWER = "the DS3231 does not answer, so it dates no recording: check its wires"
+_CROWDED = "with so many extras, a host's commands cost frames: name fewer, or use a Pico"
 _UNSET = "the DS3231 has lost the time: check its cell, and set it with eegcap status"
 
 
@@ -71,6 +72,7 @@ def prepare(operator: "Operator", field: "Field", rate: int) -> None:
         fits = spare_us * _SWEPT_BYTES_A_US >= _LEAST_GARBAGE_BYTES
         # Where each will cost a frame anyway, make few.
         heap.most_garbage = spare_us * _SWEPT_BYTES_A_US if fits else 1 << 20
+        field.complain("heap", None if fits or rate > 250 else _CROWDED)
     if field.hook:
         heap.load("extras.hook_rare").begin(field.hook, operator.chips.channels)
     if field.button:

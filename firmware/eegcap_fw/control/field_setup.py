@@ -19,6 +19,7 @@ _RINGING_US = const(500)
 # The bus is driven in software, since each port's hardware waits 50 ms or more on a stuck wire.
 _I2C_HERTZ = const(250_000)
 _I2C_TIMEOUT_US = const(100)  # neither part stretches the clock
+_LEAST_FREE_BYTES = const(10_500)  # before an extra. With less, the radio would then starve.
 _IMPORT_US = const(3_000_000)
 
 
@@ -35,6 +36,10 @@ def build(operator: "Operator") -> "list[Any]":
     makers = (_trigger, _button, _clock, _motion, _hook)
     for name, make in zip("TRIGGER BUTTON CLOCK MOTION HOOK".split(), makers):
         if getattr(board, name, None) is not None:
+            operator.port.collect()
+            if operator.port.free_heap() < _LEAST_FREE_BYTES:
+                field.complain(name, "%s is off, since the heap is full: name fewer extras" % name)
+                continue
             try:
                 make(operator, field, wiring)
             except Exception as error:

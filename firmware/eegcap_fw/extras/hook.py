@@ -45,7 +45,7 @@ class Hook:
     ) -> None:
         self.function, self.pacer, self.complain = function, pacer, complain
         self.recorder, self.heap, self._timeline = recorder, heap, timeline
-        self.failures = self._waiting = 0
+        self.failures = self.least_free = self._waiting = 0
         # There a collection that the hook set off would cost frames, so it may allocate nothing.
         self.strict = recorder.port.board.CAPTURE == "scheduled"
         self._texts: list[Any] = [None] * 4  # they wait until the stack is shallow
@@ -130,9 +130,9 @@ class Hook:
     def _weigh(self) -> None:
         """The hook's garbage is not counted, and it may keep what commands need."""
         heap = self.heap
-        if self.recorder.port.free_heap() < heap.needed_bytes:
+        if self.recorder.port.free_heap() < self.least_free:
             heap.collect()
-            if heap.free_bytes < heap.needed_bytes:
+            if heap.free_bytes < self.least_free:
                 self.function = None
                 heap.collect()
                 self._rare().fail(self, MemoryError())

@@ -17,6 +17,8 @@ _MOST_DOCUMENTS = const(16)
 
 def begin(hook: "Hook", channels: int) -> None:
     hook.codes, hook.numbers = array("i", range(channels)), bytes(range(channels))
+    if not hook.least_free:  # a tight heap is not the hook's fault
+        hook.least_free = min(hook.heap.needed_bytes, hook.heap.free_bytes // 2)
     hook.said, hook.documents, hook.has_missed = [], {}, False
     hook.index = hook.lost = hook.second = hook.markers = 0
 
