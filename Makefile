@@ -29,7 +29,7 @@ bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/broker.py && test -z "$$failed"
 
 soak: $(INSTALLED)
-	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/firmware/test_faults.py \
+	EEGCAP_SOAK=1 $(BIN)/pytest -n auto --timeout 0 -rP tests/soak tests/extras tests/firmware/test_faults.py \
 	    tests/link/test_timing.py tests/board/test_soak.py tests/viewer/test_live.py tests/files/test_timelines.py $(ARGS)
 
 lint: $(INSTALLED) $(STUBS)/installed lint-js

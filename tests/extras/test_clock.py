@@ -12,7 +12,7 @@ from eegcap.sim.device.ds3231 import Ds3231
 from eegcap.sim.device.i2c import I2cBus
 from eegcap_fw.extras import ds3231
 from support.caps import connected, virtual_time
-from support.own_boards import field_board
+from support.own_boards import cases, field_board
 from support.virtual_cap import assert_whole, eeg, events, record
 
 LEAP_NIGHT = datetime(2028, 2, 29, 23, 59, 58, tzinfo=UTC)
@@ -45,7 +45,7 @@ def test_the_calendar_holds_in_both_of_the_chips_modes():
     assert "illogical" in master.bus.violations[0]
 
 
-@pytest.mark.parametrize("like", ["esp32s3", "feather_nrf52840"])
+@pytest.mark.parametrize("like", cases(["esp32s3"], ["feather_nrf52840"]))
 def test_recordings_are_dated_across_a_power_cut(like, tmp_path):
     board, faults = field_board(tmp_path, like, "CLOCK"), ["power-cut@2+3"]
     run, _ = record(tmp_path, input=eeg(6), board=board, parts=AT_POWER_ON, faults=faults)

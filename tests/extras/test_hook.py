@@ -4,7 +4,7 @@ import pytest
 
 from eegcap import EegcapError
 from eegcap.deploy import build_firmware
-from support.own_boards import field_board
+from support.own_boards import cases, field_board
 from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
 
 SHOWS = """
@@ -32,7 +32,7 @@ def hook_that_does(body):
     return f"{head}\ndef on_sample(index, codes, mark):\n    if index > 99:\n{lines}"
 
 
-@pytest.mark.parametrize(("like", "channels"), [("feather_nrf52840", 4), ("pico_w", 16)])
+@pytest.mark.parametrize(("like", "channels"), cases([("pico_w", 16)], [("feather_nrf52840", 4)]))
 def test_it_sees_each_sample_at_its_index_across_a_gap(like, channels, tmp_path):
     _, recording = record(
         tmp_path,
@@ -50,11 +50,15 @@ def test_it_sees_each_sample_at_its_index_across_a_gap(like, channels, tmp_path)
 
 @pytest.mark.parametrize(
     ("like", "fault"),
-    [
-        *(("esp32s3", fault) for fault in BAD if fault not in ("hoards", "churns", "sums")),
-        *(("pico_w", fault) for fault in ("hoards", "churns", "sums")),
-        ("feather_nrf52840", "spins"),
-    ],
+    cases(
+        [("esp32s3", "raises"), ("esp32s3", "spins"), ("esp32s3", "lags"), ("pico_w", "hoards")],
+        [
+            *(("esp32s3", fault) for fault in ("exits", "sleeps", "recurses", "floods")),
+            ("pico_w", "churns"),
+            ("pico_w", "sums"),
+            ("feather_nrf52840", "spins"),
+        ],
+    ),
 )
 def test_a_bad_one_is_reported_and_costs_no_sample(like, fault, tmp_path):
     body, said = BAD[fault]

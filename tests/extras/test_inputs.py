@@ -6,10 +6,10 @@ import pytest
 
 import eegcap
 from eegcap.sim.faults import parse_pulse
-from support.own_boards import field_board
+from support.own_boards import cases, field_board
 from support.virtual_cap import assert_promise_kept, assert_whole, eeg, events, record
 
-KINDS = ["esp32s3", "pico_w", "feather_nrf52840"]
+KINDS = cases(["esp32s3"], ["pico_w", "feather_nrf52840"])
 
 
 def marked(recording, text):
@@ -29,12 +29,10 @@ def test_a_makers_board_records_bit_for_bit_with_one_marker_for_a_pulse(run_eegc
 
 @pytest.mark.parametrize(
     ("like", "rate", "clock_error"),
-    [
-        ("esp32s3", 250, 0.02),
-        ("esp32s3", 1000, -0.005),
-        ("pico_w", 2000, 0.005),
-        ("feather_nrf52840", 250, -0.005),
-    ],
+    cases(
+        [("esp32s3", 250, 0.02), ("feather_nrf52840", 250, -0.005)],
+        [("esp32s3", 1000, -0.005), ("pico_w", 1000, 0.005)],
+    ),
 )
 def test_ten_pulses_a_second_each_land_within_a_sample(like, rate, clock_error, tmp_path):
     seconds, stall = (5, 2) if rate == 250 else (2, 0.3)

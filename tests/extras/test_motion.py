@@ -14,7 +14,7 @@ from eegcap.sim.device.lis3dh import nodding
 from eegcap.view.pen import Filters, Pen
 from eegcap.view.recorded import RecordedTrack
 from support.caps import connected, virtual_time
-from support.own_boards import field_board
+from support.own_boards import cases, field_board
 from support.virtual_cap import assert_whole, eeg, events, record
 
 AXES = ["AccelX", "AccelY", "AccelZ"]
@@ -70,12 +70,16 @@ def test_the_viewer_draws_it_unfiltered_below_the_eeg(nod):
 
 @pytest.mark.parametrize(
     ("like", "rate", "fault", "said"),
-    [
-        ("esp32s3", 1000, "i2c-stuck@0.6+0.5", "does not answer"),
-        ("pico_w", 250, "motion-out@0.6+0.01", "does not answer"),
-        ("pico_w", 250, "card-stall@0.5+2", "some motion was lost"),
-        ("feather_nrf52840", 250, "motion-out@0+1.5", "does not answer"),
-    ],
+    cases(
+        [
+            ("pico_w", 250, "motion-out@0.6+0.01", "does not answer"),
+            ("pico_w", 250, "card-stall@0.5+2", "some motion was lost"),
+        ],
+        [
+            ("esp32s3", 1000, "i2c-stuck@0.6+0.5", "does not answer"),
+            ("feather_nrf52840", 250, "motion-out@0+1.5", "does not answer"),
+        ],
+    ),
 )
 def test_a_failure_is_reported_and_leaves_a_hole_in_it_alone(like, rate, fault, said, tmp_path):
     board, source = field_board(tmp_path, like, "MOTION"), eeg(5, rate)

@@ -46,3 +46,8 @@ def field_board(folder, like="esp32s3", parts="BUTTON TRIGGER", lines="", hook=N
         (folder / "my_hook.py").write_text(textwrap.dedent(hook), encoding="utf-8")
     stated = "".join(f"{name} = {value!r}\n" for name, value in fields.items())
     return own_board(folder, stated + lines, like)
+
+
+def cases(always, in_soak):
+    """Each takes a boot, so `make test` has time for only some."""
+    return [*always, *in_soak] if os.environ.get("EEGCAP_SOAK") else list(always)

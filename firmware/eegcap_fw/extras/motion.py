@@ -106,7 +106,7 @@ class Motion:
         if self._byte[0] & _FULL:
             count = _FIFO_SLOTS
             self._break_off()
-            self._complain(None, "some motion was lost while the cap waited for its card")
+            self._complain(None, "some motion was lost while the cap or its card was busy")
         if count:
             self._heard_at = now
             self._complain("motion", None)
