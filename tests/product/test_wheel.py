@@ -88,9 +88,11 @@ def test_the_demo_and_the_phone_page_come_from_it_with_no_extra(installed, tmp_p
 import sys, sysconfig
 BUNDLED = sysconfig.get_platform() == "linux-x86_64"
 extras = "aiohttp mne mpremote mpy_cross paho pylsl pythonosc pyxdf serial sklearn wfdb".split()
+extras += ["micropython"]  # Blinka, of the linux extra, has one
 extras += ["numba", "llvmlite"] * BUNDLED
 sys.modules.update(dict.fromkeys(extras))
 from eegcap import boards, cli
+import eegcap.link, eegcap.sim.serving
 for path in boards.MAIN_FILE, boards.BOARDS_FOLDER, boards.FIRMWARE_PACKAGE, boards.DRIVER_PACKAGE:
     assert path.exists() and path.is_relative_to(sys.argv[1]), path
 from eegcap.sim.interpreter import micropython_command

@@ -1,6 +1,12 @@
 """All that differs between runtimes and processors. The rest of the firmware sees only `Port`."""
 
-from micropython import const
+try:
+    from micropython import const
+except ImportError:  # the host checks settings with `safe_rate`
+
+    def const(value: int) -> int:  # type: ignore[no-redef,misc]
+        return value
+
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -175,6 +175,11 @@ class _Inliner(_Pruner):
         node.module, node.level = source, 0
         return node if node.names else None
 
+    def visit_Try(self, node: ast.Try) -> ast.AST | None:
+        """A module that CPython imports too has a stand-in for `const`."""
+        is_stand_in = ast.unparse(node.body[0]) == "from micropython import const"
+        return None if is_stand_in else self.generic_visit(node)
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         return self._names.get(node.id, node)
 
