@@ -168,6 +168,7 @@ def _weigh_pages(heap: "Heap", port: "Port") -> None:
         page = "eegcap_fw." + page
         heap.collect()
         port.load(page)
+        page = sys.modules[page].__name__  # which is kept anyway
         heap.pages[page] = max(0, min(SIZE_MASK, heap.free_bytes - port.free_heap()))
         for name in sys.modules:
             is_module = name.startswith("eegcap_fw.") and not hasattr(sys.modules[name], "__path__")
