@@ -9,7 +9,7 @@ from eegcap import cards
 from eegcap.sim.device.cpu import CYCLES_PER_INSTRUCTION
 from support.stubbed_board import BoardDied, StubbedBoard
 
-MOST_HEAP = 96_000  # bytes, without the stubs' own
+MOST_HEAP = 90_000  # bytes, without the stubs' own
 SETTLED_FRAME = 1500  # the packer has learnt, and the settings have been restated
 _DISPATCH_INSTRUCTIONS = 1000
 _ESP32_TRANSFER_US = 40

@@ -87,6 +87,6 @@ class BluetoothRadio:
             pass
 
     def close(self) -> None:
-        from .bluetooth_setup import _close
+        from .bluetooth_closing import _close
 
         _close(self)

@@ -1,6 +1,4 @@
-"""A page: putting the GATT service on MicroPython's `bluetooth`, and taking it off."""
-
-import time
+"""A page: putting the GATT service on MicroPython's `bluetooth`."""
 
 import bluetooth
 
@@ -49,17 +47,3 @@ def open_radio(name: str, inbox: "Inbox", on_secret: "Any") -> BluetoothRadio:
     ble.gatts_set_buffer(radio._command, protocol.MAX_PACKET_BYTES)
     ble.irq(radio._on_event)
     return radio
-
-
-def _close(radio: BluetoothRadio) -> None:
-    if not radio._on_secret:
-        radio._ble.irq(None)
-        radio._ble.active(False)
-        return
-    # It stays on, to keep its memory, but must be idle before services are registered again.
-    radio._ble.gap_advertise(None)
-    radio.disconnect()
-    for _ in range(100):
-        if radio.connected:
-            time.sleep_ms(50)
-    radio._ble.irq(radio._on_secret)
