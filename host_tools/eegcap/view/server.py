@@ -32,6 +32,15 @@ class Mode:
 
     The page loads mode.js and mode.css from `folder`, whose files are served at mode/files/.
     Each of `routes` answers GET at mode/NAME. `on_item` gets every item of every cap's stream.
+    A route that changes anything must ask `has_control(request)`.
+
+    The page calls the default export of mode.js with these members:
+
+        element         an empty element that covers the viewer until it is `hidden`
+        socket(name)    a WebSocket to that route
+        control         whether this page may change things
+        hostTime(ms)    a `performance.now()` reading as the host's `time.monotonic()`
+        mark(text, ms)  marks that moment on every cap
     """
 
     folder: Path
