@@ -7,6 +7,7 @@ import pytest
 import eegcap
 from eegcap import link, sim
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
+from support.virtual_cap import assert_promise_kept, eeg
 
 BOARDS = ["esp32s3", "esp32"]
 
@@ -34,6 +35,20 @@ def test_a_marker_every_second_loses_no_frame(tmp_path, board, size):
     collections = after["collections"] - before["collections"]
     assert collections >= 2 and after["unplanned_collections"] == before["unplanned_collections"]
     print(f"\n{board}: {seconds} markers, {collections} collections, no frame lost")
+
+
+@virtual_time
+async def test_at_1000_sps_a_slow_radio_costs_only_the_frames_of_its_collections(tmp_path):
+    source, card = eeg(20, rate=1000), tmp_path / "card.img"
+    async with connected({"mtu": 23}, input=source, rate=1000, card=card) as (served, cap):
+        before, first = await served.report(), (await cap.status()).recording.samples
+        await cap.record(tmp_path / "out.eeg", seconds=1)
+        last, after = (await cap.status()).recording.samples, await served.report()
+    recording = eegcap.read(card)
+    gaps = [gap.count for gap in recording.gaps if first <= gap.first < last]
+    assert len(gaps) <= after["collections"] - before["collections"]
+    assert max(gap.count for gap in recording.gaps) <= after["longest_collection_us"] // 1000 + 1
+    assert_promise_kept(recording, source)
 
 
 @pytest.mark.parametrize("board", BOARDS)

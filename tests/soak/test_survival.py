@@ -61,7 +61,6 @@ async def test_walking_out_of_range_costs_a_pico_no_sample_and_a_bounded_heap(tm
     "board, rate, radio",
     [
         ("pico_w", 1000, {"mtu": 23}),
-        ("esp32s3", 1000, {"mtu": 23}),
         ("esp32", 250, {"mtu": 23, "bytes_per_second": 1000}),
     ],
 )

@@ -21,7 +21,7 @@ _RADIO_BYTES = const(60_000)  # an estimate
 _GROWN_BYTES = const(80_000)  # more than any heap starts with
 _DOZING_HZ = const(80_000_000)  # the least that the radio allows
 _SHORTEST_DOZE_MS = const(20)
-_FEW_FRAMES = const(400)  # in a second
+_LONG_PERIOD_US = const(3000)
 
 # NimBLE's bonds are kept, so that a computer asks its user to pair only once. They are in
 # ESP-IDF's store of small values, which writes one in about 2 ms. A file would take 45.
@@ -78,7 +78,6 @@ class Esp32Port(MachinePort):
         )
         counter.start()
         self.count_edges: Any = counter.value
-        self._edges = -1  # a second ago
         # At 250 SPS, the time between frames will hold a collection or the saving of a bond.
         self._unhurried = True
         self._free_bytes = 0
@@ -87,7 +86,7 @@ class Esp32Port(MachinePort):
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING)
-        self._edges, self._unhurried = -1, not handler
+        self._unhurried = not handler or self.period_us > _LONG_PERIOD_US
 
     def _collect(self) -> None:
         machine.freq(self._hertz)  # an exception may have ended a doze
@@ -130,11 +129,8 @@ class Esp32Port(MachinePort):
                 vfs.mount(roots[0], "/")
 
     def feed_watchdog(self) -> None:
-        """Called each second, so also the time to learn the rate, and to save one new bond."""
+        """Called each second, so also the time to save one new bond."""
         MachinePort.feed_watchdog(self)
-        before, self._edges = self._edges, self.count_edges()
-        if before >= 0:
-            self._unhurried = (self._edges - before) % self.EDGE_PERIOD < _FEW_FRAMES
         if self._unhurried and self._unsaved:
             self._save_bonds(1)
 

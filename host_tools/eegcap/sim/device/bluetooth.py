@@ -357,6 +357,7 @@ class _BLE:
 
     def gatts_notify(self, connection: int, handle: int, data: "bytes | None" = None) -> None:
         """Neither stack asks whether the central has subscribed."""
+        self._stack.cpu.spend(0)  # the jump that led here lets scheduled callbacks run
         with self._radio.world.heap:
             self._notify(connection, handle, data)
 
