@@ -222,7 +222,9 @@ def events_within(events: Sequence[Event], samples: int, cut_short: bool) -> lis
     # Motion is logged after the fact, so the first such event past the end holds some of ours.
     late = next((each for each in events if each.kind == "motion" and each.sample >= samples), None)
     if late and samples:
-        data = {**late.data, "later": late.sample - samples + 1}
+        later = late.data.get("later")  # in a part of a part
+        later = late.sample - samples + 1 + (later if isinstance(later, int) else 0)
+        data = {**late.data, "later": later}
         events.insert(
             bisect_left(events, samples, key=lambda event: event.sample),
             replace(late, sample=samples - 1, data=data),

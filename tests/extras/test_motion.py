@@ -49,7 +49,7 @@ def test_every_sample_is_logged_at_its_time(nod):
 
 @pytest.mark.parametrize("suffix", ["bdf", "edf", "csv", "fif"])
 def test_an_export_of_a_part_has_it_as_three_channels(suffix, nod, tmp_path):
-    copy = eegcap.read(eegcap.write(nod.part(3.5, 2), tmp_path / f"out.{suffix}").path)
+    copy = eegcap.read(eegcap.write(nod.part(3, 2.8).part(0.5, 2), tmp_path / f"out.{suffix}").path)
     assert copy.channel_names == [*nod.channel_names, *AXES]
     assert {each.kind for each in copy.channels[8:]} == {"misc"}
     assert_true_motion(3.5 + np.arange(500) / 250, copy.microvolts()[8:], late=0.1)

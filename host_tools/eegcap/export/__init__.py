@@ -33,8 +33,10 @@ def write(
     check_destination(path, overwrite=overwrite, range_microvolts=range_microvolts)
     if recording.samples == 0 or not recording.channels:
         raise EegcapError(f"{recording.name} holds no samples: choose another recording")
-    recording = with_motion(recording)
     written, suffix = Written(path), path.suffix.lower()
+    if (widened := with_motion(recording)) is not recording:
+        recording = widened
+        written.notes.append("Three more channels hold the motion, with zeros where there is none.")
     _check_room(recording, path)
     with atomic_output(path, overwrite) as scratch:
         if suffix == ".csv":

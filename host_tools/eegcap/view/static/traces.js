@@ -30,6 +30,7 @@ function groups() {
       ring: rings[track],
       row,
       placing: placing(channel),
+      least: channel.kind === "motion" ? 0.5 : 0, // g, so that a still head looks still
       channel,
     }));
     const { flags = [], holes = [] } = state.notes[track] ?? {};

@@ -12,6 +12,7 @@ import { drawFlags, drawHoles } from "./overlays.js";
  * @property {import("./ring.js").Ring | undefined} ring
  * @property {number} row of the ring
  * @property {"zero" | "mean" | "fit"} placing what lies on the lane's middle. "fit" scales it too
+ * @property {number} [least] that a fitted lane spans
  *
  * @typedef {object} Group The lanes of one source, which share their holes and flags.
  * @property {Lane[]} lanes
@@ -99,14 +100,14 @@ function drawTimeAxis(chart, { range, origin }) {
 }
 
 /** @type {(chart: Chart, lane: Lane, scene: Scene, centre: number, pitch: number) => void} */
-function drawTrace({ pen, area }, { ring, row, placing }, { range, scale }, centre, pitch) {
+function drawTrace({ pen, area }, { ring, row, placing, least }, { range, scale }, centre, pitch) {
   if (!ring || row >= ring.channels) return;
   const [start, stop] = range;
   let [middle, span] = [0, scale];
   if (placing !== "zero") {
     const { mean, lowest, highest } = ring.measure(row, start, stop);
     middle = placing === "mean" ? mean : (lowest + highest) / 2;
-    if (placing === "fit") span = 1.25 * (highest - lowest) || 1;
+    if (placing === "fit") span = Math.max(1.25 * (highest - lowest), least ?? 0) || 1;
   }
   const reach = REACH_LANES * pitch;
   const yOf = (/** @type {number} */ value) =>
