@@ -92,13 +92,13 @@ class Hook:
         self.pacer.allow(_CALL_PERIODS * self.recorder.period_us)
         try:
             if self.strict:
-                micropython.heap_lock()
+                micropython.heap_lock()  # type: ignore[attr-defined]
             try:
                 self.function(self.index, self.codes, self._mark)
                 self.pacer.__pace__()  # a call into C can't be cut short, but it counts
             finally:
                 if self.strict:
-                    micropython.heap_unlock()
+                    micropython.heap_unlock()  # type: ignore[attr-defined]
         except BaseException as error:
             if isinstance(error, KeyboardInterrupt) and self.recorder.port.polled:
                 raise  # there it is Ctrl-C
