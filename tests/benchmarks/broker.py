@@ -23,6 +23,7 @@ from table import Table
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from eegcap import link
+from eegcap.link.protocol.direct import DirectConnection
 from eegcap.link.sharing.publishing import publish
 from eegcap.link.stream.cap_to_bytes import LogReceiver
 from eegcap.link.transports.broker_url import BrokerUrl
@@ -34,7 +35,7 @@ from support.caps import generated_eeg
 EEG = generated_eeg(seconds=600)
 SETTLE_SECONDS = 5
 DECODING_EVERY = 25
-JOIN_SECONDS = 400  # each guest asks the one cap three things, in about a second
+JOIN_SECONDS = 240
 
 
 def key_of(number):
@@ -79,6 +80,21 @@ class Blocks:
         pass
 
     on_link = on_bytes = on_reached = on_boot_end = on_begin
+
+
+def share_answers():
+    """Each relay would have a cap of its own to ask. Here, those who ask together ask once."""
+    request, waiting = DirectConnection.request, {}
+
+    async def shared(self, op, /, **arguments):
+        if op not in ("config", "status", "stream"):
+            return await request(self, op, **arguments)
+        if (question := repr((op, arguments))) not in waiting:
+            waiting[question] = asyncio.create_task(request(self, op, **arguments))
+            waiting[question].add_done_callback(lambda _: waiting.pop(question))
+        return dict(await asyncio.shield(waiting[question]))
+
+    DirectConnection.request = shared
 
 
 async def told(pipe):
@@ -140,6 +156,7 @@ def spawn(work, *arguments):
 async def measure(broker, url, count, seconds):
     sent, send = [], Broker.publish
     Broker.publish = lambda self, *message: (sent.append(len(message[1])), send(self, *message))
+    share_answers()
     cap_process, to_cap = spawn(virtual_cap)
     async with AsyncExitStack() as stack:
         stack.callback(cap_process.join)
