@@ -134,7 +134,9 @@ def test_a_night_with_the_page_offline(in_browser, site, tmp_path):
             await phone.shows("#question-problem", "202 bytes")
             await phone.answer("Mark", MARKUP)
             await phone.shows("#marked", "✓ Marked “<img")
-            zero = board.loop_time((await board.report())["sample_zero_ns"])
+            # Not its `sample_zero_ns`, which stops waiting for a recording that starts late.
+            chip = await board.report()
+            zero = board.loop_time(chip["now_ns"] - chip["conversions"] * chip["period_ns"])
             times["start"] = zero + time.time() - asyncio.get_running_loop().time()
             await assert_fits(page)
 
