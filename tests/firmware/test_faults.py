@@ -83,9 +83,10 @@ def test_indices_hold_across_a_chip_fault_with_its_clock_off(fault, board, tmp_p
     assert_promise_kept(recording, source)
 
 
-def test_two_chips_come_back_from_a_reset_in_step(tmp_path):
+@pytest.mark.parametrize("board", ["esp32s3", "esp32"])
+def test_two_chips_come_back_from_a_reset_in_step(board, tmp_path):
     source = eeg(5, channels=16)
-    _, recording = record(tmp_path, input=source, faults=["chip-reset@2"])
+    _, recording = record(tmp_path, input=source, board=board, faults=["chip-reset@2"])
     assert len(recording.gaps) == 1 and recording.samples == source.samples
     assert_promise_kept(recording, source)
     assert "is back" in events(recording, "chip")[-1].text

@@ -72,6 +72,6 @@ class Repl:
         if name != "driver":
             raise AttributeError("cap has no attribute '%s'" % name)
         if chips.count and not chips.driver:
-            chips.driver = self._load("capture.chip_finding", 3000).connect(chips, 0, True)
+            chips.driver = self._load("capture.chip_finding", 3000).connect(chips)
             self._load("control.recording").apply(self._operator, None)
         return chips.driver
