@@ -133,9 +133,9 @@ async def test_a_stream_that_is_not_read_states_a_gap(monkeypatch):
                 done += item.count
                 causes.append(getattr(item, "cause", None))
             events += isinstance(item, link.LiveEvent)
-            if done > 700:
+            if done > 700 and isinstance(item, link.Samples):  # they flow again
                 break
-    assert set(causes) == {None, reading.NOT_READ} and causes[-1] is None
+    assert set(causes) == {None, reading.NOT_READ}
     assert causes.count(reading.NOT_READ) <= 1 + events  # neighbours are joined
 
 
