@@ -171,7 +171,7 @@ def _weigh_pages(heap: "Heap", port: "Port") -> None:
         page = sys.modules[page].__name__  # which is kept anyway
         heap.pages[page] = max(0, min(SIZE_MASK, heap.free_bytes - port.free_heap()))
         for name in sys.modules:
-            is_module = name.startswith("eegcap_fw.") and not hasattr(sys.modules[name], "__path__")
+            is_module = name.startswith("eegcap_fw.") and hasattr(sys.modules[name], "__file__")
             if is_module and name != page and name not in heap.resident:
                 importers.setdefault(name, []).append(page)
     # What a shared module imports has at least its importers, and so comes before it.

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from .ports.interface import Port
 
+ROOMY_BYTES = const(20_000)  # free. With less, holes of a kilobyte are rare.
 SIZE_BITS = const(15)
 SIZE_MASK = const((1 << SIZE_BITS) - 1)
 _UNWEIGHED_PAGE_BYTES = const(8000)
@@ -35,7 +36,7 @@ class Heap:
         # A page's bytes, and above them a bit for each of the `shared` modules that it imports.
         self.pages: dict[str, int] = {}
         self.shared: tuple[str, ...] = ()
-        self.hurried = False  # the ring would not outlast a page with all its imports
+        self.piecemeal = False  # load a page's imports one by one, and pack in between
         self.most_garbage = 1 << 20  # since sweeping it takes time too
         self.least = 0  # room, below which the main loop collects. No page is in use there.
         self.weighs = True  # after each collection
@@ -55,12 +56,14 @@ class Heap:
             self.room -= size
             needs >>= SIZE_BITS
             for module in self.shared:
-                if needs & self.hurried and module not in sys.modules:
+                if needs & self.piecemeal and module not in sys.modules:
                     self.await_frame()
                     self._port.load(module)
                 needs >>= 1
             self.await_frame()
             self._port.load(page)
+            if self.piecemeal:
+                self.await_frame()
         return sys.modules[page]
 
     def spend(self, size: int) -> None:

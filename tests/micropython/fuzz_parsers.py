@@ -30,7 +30,6 @@ class OperatorWith:
     def __init__(self, operator, data):
         self.port, self.chips, self.settings = operator.port, operator.chips, InForce()
         self.heap, self.card, self.volume = operator.heap, self, CardWith(data)
-        self.scratch = operator.card.scratch
 
 
 def deliver(link, message):

@@ -4,6 +4,7 @@ from micropython import const
 
 from .. import log_format as fmt
 from ..card.volume import FULL, entries, require
+from ..heap import ROOMY_BYTES
 from ..messages import Refused
 from .commands import field
 
@@ -17,14 +18,13 @@ if TYPE_CHECKING:
     Document = dict[str, Any]
 
 _LISTED_FILES = const(12)
-_ROOMY_BYTES = const(24_000)
 _LONGEST_NAME = const(40)
 
 
 def ls(operator: "Operator", command: "Document") -> "Document":
     operator.heap.spend(4000)
     # A tight heap has no hole for a long reply, and the host asks on.
-    most = _LISTED_FILES if operator.heap.free_bytes > _ROOMY_BYTES else _LISTED_FILES // 3
+    most = _LISTED_FILES if operator.heap.free_bytes > ROOMY_BYTES else _LISTED_FILES // 3
     files = listing(operator.card, field(command, "after", str, ""), most + 1)
     return {"files": files[:most], "more": len(files) > most}
 

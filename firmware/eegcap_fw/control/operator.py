@@ -38,7 +38,7 @@ class InForce:
     kept: "dict[str, Any]"  # what the user has chosen
     trial: "dict[str, Any] | None" = None  # in force instead, until the connection ends
     kept_digest: bytes  # of `text` with no trial
-    text: bytes  # JSON: an object with every setting under "settings"
+    text: "Any" = b""  # JSON: an object with every setting under "settings"
     ending: "Any"  # all but its brace, to end an event or a reply with no copy
     image: bytearray  # of the chips' registers
     rate: int

@@ -75,7 +75,8 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
     if operator.field:
         heap.load("control.field_rare").prepare(operator, operator.field, values["rate"])
-    heap.hurried = values["rate"] > 250
+    # The ring would not outlast nested imports, each of which holds 1 kB of a Pico's heap too.
+    heap.piecemeal = values["rate"] > 250 or operator.port.board.CAPTURE == "hard"
     heap.collect()  # now, while it costs no frame
     _begin(operator, values)
     recorder.writer.add_event(0, operator.event_head, operator.settings.ending)

@@ -26,7 +26,10 @@ def complete(values: "Settings", chosen: "Settings", channels: int) -> None:
         names = [names] if isinstance(names, str) else list(names)
         names += ["CH%d" % (at + 1) for at in range(len(names), channels)]
     values["names"] = names
-    _check_own(values, channels)
+    # In three functions, since each needs a hole of its size in the heap.
+    _check_channels(values, channels)
+    _check_details(values)
+    _check_numbers(values)
     for name in PER_CHANNEL.split() + ["gpio"]:
         each = values[name]
         if isinstance(each, (list, tuple)) and all(one == each[0] for one in each):
@@ -58,7 +61,7 @@ def _is_number(value: "Any", low: float, high: float, kinds: "Any" = (int,)) -> 
     return type(value) in kinds and low <= value <= high
 
 
-def _check_own(own: "Settings", channels: int) -> None:
+def _check_channels(own: "Settings", channels: int) -> None:
     names, kinds = own["names"], own["kinds"]
     if not isinstance(names, (list, tuple)) or len(names) != channels:
         raise ValueError("names must list up to %d channels" % channels)
@@ -71,12 +74,18 @@ def _check_own(own: "Settings", channels: int) -> None:
     for kind in kinds if isinstance(kinds, (list, tuple)) else (kinds,):
         if kind not in _KINDS:
             raise ValueError("kinds can't be %r: use %s" % (kind, ", ".join(_KINDS)))
+
+
+def _check_details(own: "Settings") -> None:
     _check_text("subject", own["subject"], 0, 64)
     _check_text("reference_site", own["reference_site"], 0, 16)
     if not isinstance(own["autostart"], bool):
         raise ValueError("autostart can't be %r: give a bool" % (own["autostart"],))
     if own["calibration"] is not None and not isinstance(own["calibration"], dict):
         raise ValueError("calibration can't be %r: give a dict" % (own["calibration"],))
+
+
+def _check_numbers(own: "Settings") -> None:
     if own["impedance"] is False:
         own["impedance"] = "off"
     every = own["impedance"]

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .settings import Settings
 
     # What is chosen, or None for what is kept; every setting as JSON; the chips' registers.
-    Plan = tuple[Settings | None, bytes, bytearray]
+    Plan = tuple[Settings | None, list[bytes], bytearray]
 
 _WORKING_BYTES = 3000
 
@@ -30,23 +30,14 @@ def plan(
     if bench and not save:
         chosen["bench"] = True
     planned = check(operator, chosen, bench or (not save and base.get("bench", False)))
-    if settings.trial is None:
-        same = chosen == settings.kept if settings.error else planned[1] == settings.text
-        return None if same else planned
-    if save:
-        return planned
-    if chosen == settings.trial:
-        return None
-    # If they are undone by hand, the connection's end needn't split a recording.
-    undone = operator.port.sha256(planned[1]).digest() == settings.kept_digest
-    return (None,) + planned[1:] if undone else planned
+    return operator.heap.load("control.settings_keeping").if_new(operator, planned, save)
 
 
 def check(operator: "Operator", chosen: "Settings", bench: bool = False) -> "Plan":
     if chosen.get("bench") and not bench:
         raise ValueError("bench is never kept: pass it with a config that is not saved")
     values, image = _resolve(operator, chosen)
-    return chosen, operator.heap.load("control.settings_keeping").as_text(operator, values), image
+    return chosen, operator.heap.load("control.settings_keeping").in_pieces(operator, values), image
 
 
 def merge(operator: "Operator", chosen: "Settings", changes: "Settings") -> "Settings":

@@ -1,6 +1,7 @@
 """A page: `stream` and `fetch`, which say what the radio is to send."""
 
 from .. import protocol
+from ..heap import ROOMY_BYTES
 from .commands import field, number
 
 TYPE_CHECKING = False
@@ -39,7 +40,8 @@ def fetch(operator: "Operator", command: "Document") -> "Document":
         sender.fetch = operator.heap.load("radio.fetch").MemoryFetch(card.buffer, *request)
         return {"oldest": card.buffer.oldest(), "end": card.buffer.sector}
     file, size = operator.heap.load("control.files", 500).open_log(card, name)
+    roomy = operator.heap.free_bytes > ROOMY_BYTES
     sender.fetch = operator.heap.load("radio.fetch").FileFetch(
-        file, card.scratch, card.blame, sender.capacity, *request
+        file, card.scratch, card.blame, sender.capacity, roomy, *request
     )
     return {"size": size}

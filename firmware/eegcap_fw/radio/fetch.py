@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from ..log.buffer import LogBuffer
 
-_CHUNK_BYTES = const(1024)
+_CHUNK_BYTES = const(512)  # twice that unless the heap is tight, and has no such hole
 _CHUNK: "Any" = io.BytesIO(_CHUNK_BYTES)  # type: ignore[arg-type]  # there is one fetch at a time
 
 
@@ -72,11 +72,12 @@ class FileFetch(_Fetch):
         scratch: bytearray,
         on_error: "Callable[[OSError], object]",
         capacity: int,
+        roomy: bool,
         *request: "Any",
     ) -> None:
         super().__init__(*request)
         self._file, self._scratch, self._on_error = file, scratch, on_error
-        self._chunk_bytes = _CHUNK_BYTES - _CHUNK_BYTES % capacity
+        self._chunk_bytes = (_CHUNK_BYTES << roomy) // capacity * capacity
         self._offset = self._left = 0
 
     def load(self) -> bool:
