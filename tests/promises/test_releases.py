@@ -67,9 +67,10 @@ def test_its_logs_and_exports_read_the_same(release):
 
 
 @each_release
-def test_its_dataset_opens_and_takes_more(release, tmp_path):
+def test_its_dataset_opens_and_takes_only_what_is_new(release, tmp_path):
     study = Dataset(shutil.copytree(release / "stored" / "study", tmp_path / "study"))
-    study.add_recording(eegcap.read(release / "stored" / "saved.eeg"), "01", task="beta")
+    study.add_recording(eegcap.read(release / "stored" / "saved.eeg"), "01", task="again")
+    study.add_recording(eegcap.read(release / "stored" / "CAP00001.EEG"), "01", task="beta")
     assert [each.task for each in study.recordings("01")] == ["alpha", "beta"]
     assert str(study.subject("01").details["age"]) == "34"
 

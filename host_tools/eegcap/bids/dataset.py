@@ -1,6 +1,5 @@
 """The subjects in a BIDS folder, and their recordings."""
 
-import filecmp
 import os
 import re
 import sys
@@ -23,6 +22,7 @@ from eegcap.recording import Recording
 _DESCRIPTION = "dataset_description.json"
 _ID = "participant_id"
 _BIDS_VERSION = "1.9.0"
+_RECORDING_FIELD = slice(88, 168)  # of a BDF's header
 _DATA_SUFFIXES = (".bdf", ".edf", ".vhdr", ".set")
 
 
@@ -156,7 +156,7 @@ class Dataset:
             sidecars = write_sidecars(recording, written, task, mains)
             with self._changing():
                 for entry in self.recordings(label):
-                    if filecmp.cmp(entry.path, written.path, shallow=False):
+                    if _is_same_bdf(entry.path, written.path):
                         note = "The dataset already holds this recording, so nothing was added."
                         return Written(entry.path, [note])
                 path = self._next_path(label, session, task)
@@ -282,3 +282,18 @@ def _entry(path: Path) -> Entry:
         start=start,
         seconds=seconds if isinstance(seconds, int | float) else None,
     )
+
+
+def _is_same_bdf(one: Path, other: Path) -> bool:
+    """Apart from the recording field, whose notes differ between our releases."""
+    if one.stat().st_size != other.stat().st_size:
+        return False
+    with one.open("rb") as first, other.open("rb") as second:
+        if first.read(_RECORDING_FIELD.start) != second.read(_RECORDING_FIELD.start):
+            return False
+        for file in first, second:
+            file.seek(_RECORDING_FIELD.stop)
+        while piece := first.read(1 << 20):
+            if piece != second.read(1 << 20):
+                return False
+    return True
