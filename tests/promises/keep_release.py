@@ -13,19 +13,28 @@ import tempfile
 from pathlib import Path
 
 import eegcap
+from eegcap import sim
 from promises import programs, stored, surface
 
 _ROOT = Path(__file__).resolve().parents[2]
 # The firmware, and as much of the host as talks to a virtual cap or reads its card.
-_HOST_PARTS = ("cards", "export", "link", "log", "sim", "sources")
+_HOST_PARTS = ("cards", "export", "link", "log", "native", "sim", "sources")
 _CODE = ("firmware/**", "lib/**", "host_tools/eegcap")
 _CODE += tuple(f"host_tools/eegcap/{part}/**" for part in _HOST_PARTS)
+BOARDS = ("pico2_w", "esp32s3")
 
 
 def keep_code(root, archive):
-    with tarfile.open(archive, "w:xz") as kept:
-        for path in sorted(path for folder in _CODE for path in root.glob(folder + "/*.py")):
-            entry = tarfile.TarInfo(path.relative_to(root).as_posix())
+    """The source, and under installed/ what a virtual cap's flash gets of it."""
+    files = {path.relative_to(root): path for each in _CODE for path in root.glob(each + "/*.py")}
+    with tempfile.TemporaryDirectory() as scratch, tarfile.open(archive, "w:xz") as kept:
+        for board in BOARDS:
+            flash, card = Path(scratch, "installed", board), Path(scratch, f"{board}.img")
+            flash.parent.mkdir(exist_ok=True)
+            sim.run(sim.Setup(card=card, board=board, flash=flash, seconds=0.1))
+            files |= {path.relative_to(scratch): path for path in flash.rglob("*.py")}
+        for name, path in sorted(files.items()):
+            entry = tarfile.TarInfo(name.as_posix())
             entry.size = path.stat().st_size
             with path.open("rb") as file:
                 kept.addfile(entry, file)

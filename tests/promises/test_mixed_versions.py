@@ -13,7 +13,7 @@ import pytest
 
 import eegcap
 from eegcap import boards, sim
-from promises import visit
+from promises import keep_release, visit
 from support.own_boards import field_board
 from support.virtual_cap import eeg, record
 
@@ -87,18 +87,21 @@ def test_a_released_host_drives_this_firmware(release, tmp_path):
     assert_whole_visit(answers, tmp_path, source)
 
 
-@pytest.mark.parametrize("board", ["pico2_w", "esp32s3"])
+@pytest.mark.parametrize("board", keep_release.BOARDS)
 def test_this_host_drives_a_released_firmware(board, release, tmp_path):
     source, flash = eeg(20), tmp_path / "flash"
-    shutil.copytree(release / "lib", flash / "lib")
-    shutil.copytree(release / "firmware/eegcap_fw", flash / "lib/eegcap_fw")
-    shutil.copy(release / "firmware/main.py", flash)
-    shutil.copy(boards.board_file(board), flash / "lib/cap_board.py")
+    if (release / "installed").exists():
+        shutil.copytree(release / "installed" / board, flash)
+        needs = {}
+    else:  # 0.1.0 ran as plain source. It needs a large heap, and a pull-up on the card's MISO.
+        shutil.copytree(release / "lib", flash / "lib")
+        shutil.copytree(release / "firmware/eegcap_fw", flash / "lib/eegcap_fw")
+        shutil.copy(release / "firmware/main.py", flash)
+        shutil.copy(boards.board_file(board), flash / "lib/cap_board.py")
+        needs = {"heap": 400_000, "miso_idle": "high"}
     (flash / "identity.json").write_text(json.dumps({"name": "old", "key": "11" * 32}))
 
     async def main():
-        # 0.1.0 needs a large heap, and a pull-up on the card's MISO.
-        needs = {"heap": 400_000, "miso_idle": "high"}
         card = tmp_path / "card.img"
         setup = sim.Setup(card=card, input=source, board=board, flash=flash, **needs)
         async with sim.serve(setup) as cap:
@@ -110,7 +113,8 @@ def test_this_host_drives_a_released_firmware(board, release, tmp_path):
 @pytest.mark.parametrize(("board", "channels"), [("pico_w", 16), ("feather_nrf52840", 8)])
 def test_a_released_host_reads_this_firmwares_card(board, channels, release, tmp_path):
     card, source = tmp_path / "card.img", eeg(5, channels=channels)
-    faults = ["cpu-stall@1+0.1", "card-stall@2+0.5", "chip-reset@3"]
+    # The stall is longer than the Feather's DMA can bridge.
+    faults = ["cpu-stall@1+0.4", "card-stall@2+0.5", "chip-reset@3"]
     sim.run(sim.Setup(card=card, input=source, board=board, faults=faults))
     found = run_with(release, "-c", READ, card, tmp_path / "codes.npy")
     recording = eegcap.read(card)
