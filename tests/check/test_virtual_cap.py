@@ -43,12 +43,14 @@ def test_a_broken_settings_file_is_a_warning(tmp_path):
 
 def test_a_healthy_cap_passes_and_is_left_as_it_was():
     async def work(cap, served):
+        await asyncio.sleep(3)  # each recording begins by measuring impedance, in other registers
         before = await cap.config()
         report = await check.check_cap(cap)
         assert {finding.verdict for finding in report.findings} == {"pass"}
         assert len(report.findings) == 36
         rate = next(each for each in report.findings if each.check == "DRDY rate")
         assert rate.values["hertz"] == pytest.approx(251, abs=0.05)
+        await asyncio.sleep(3)
         after = await cap.config()
         assert (after.settings, after.registers) == (before.settings, before.registers)
         assert after.settings_from == before.settings_from

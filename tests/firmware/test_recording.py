@@ -10,6 +10,7 @@ import pytest
 
 import eegcap
 from eegcap import cards, sim
+from eegcap.sim import running
 from support import need_tool
 from support.own_boards import WITH_CARD_OR_FOLDER
 from support.virtual_cap import (
@@ -226,3 +227,17 @@ def test_a_mistake_in_the_setup_names_the_remedy_and_makes_no_card(setup, advice
     with pytest.raises(eegcap.EegcapError, match=advice):
         sim.run(sim.Setup(**{"card": tmp_path / "card.img", **setup}))
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("channels", [8, 16])
+def test_a_user_gets_the_whole_driver_for_one_chip_or_two(channels, tmp_path):
+    setup = sim.Setup(card=tmp_path / "card.img", input=eeg(1, channels=channels))
+    config = running.prepare_run(setup, tmp_path)
+    (tmp_path / "flash" / "main.py").write_text(
+        "import cap_board, eegcap_fw\n"
+        "cap = eegcap_fw.make_cap(cap_board)\n"
+        "print('channels', cap.frontend.driver.channels)\n"
+        "cap.run()"
+    )
+    assert f"channels {channels}" in running.run_prepared(config).console
+    assert_whole(eegcap.read(setup.card), setup.input)

@@ -32,8 +32,11 @@ def assert_promise_kept(recording, source):
     kept = np.ones(recording.samples, bool)
     for first, count in recording.gaps:
         kept[first : first + count] = False
+    assert not kept[source.samples :].any()  # a busy cap may log the silence after the input's end
     expected = source.codes(0, recording.samples)
-    np.testing.assert_array_equal(recording.codes()[: len(expected), kept], expected[:, kept])
+    np.testing.assert_array_equal(
+        recording.codes()[: len(expected), kept], expected[:, kept[: source.samples]]
+    )
 
 
 def assert_whole(recording, source):

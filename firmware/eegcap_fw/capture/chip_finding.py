@@ -21,10 +21,10 @@ def _options(chips: "Chips", power_up_ms: int) -> "dict[str, Any]":
 
 def connect(chips: "Chips") -> "Any":
     """Reset the chips, and give a user their driver. Raises OSError, saying what to check."""
-    # `deploy` points the firmware's import statements at a copy with short names.
+    # `deploy` points the firmware's import statements, and whole names, at a shortened copy.
     port = chips.port
     if chips.count > 1:
-        make, selects = __import__("ads1299.cascade").cascade.Cascade, port.chip_selects
+        make, selects = __import__("ads1299" + ".cascade").cascade.Cascade, port.chip_selects
     else:
         make, selects = __import__("ads1299").ADS1299, port.chip_selects[0]
     driver = make(port.chip_bus, selects, None, port.chip_reset, **_options(chips, 0))
