@@ -28,7 +28,7 @@ _PAGES = (
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
 _LONGEST_BLOCK = const(4096)
-_SHORTEST_LIMIT = const(2560)  # holds the settings, and a block of EEG at 250 SPS
+_SHORTEST_LIMIT = const(2048)  # holds the longest settings, and 0.7 s of EEG at 250 SPS
 _ROOMY_BYTES = const(60_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
 _PAGING_BYTES = const(14_000)  # the heaviest command, with its pages

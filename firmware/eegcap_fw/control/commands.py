@@ -1,4 +1,4 @@
-"""A page: where each operation of docs/protocol.md is, and checks for their arguments."""
+"""A page: where each operation of docs/protocol.md is, and what the operations share."""
 
 from ..messages import Refused
 
@@ -6,6 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ..log.recorder import Recorder
     from .operator import Operator
 
 # Each op is a function of its name, which takes the operator and the command.
@@ -47,3 +48,20 @@ def number(document: "Any", name: str, limit: int, default: "Any" = ...) -> "Any
     if value is not None and not 0 <= value < limit:
         raise ValueError("%s must be from 0 to %d" % (name, limit - 1))
     return value
+
+
+def describe(recorder: "Recorder") -> "dict[str, Any] | None":
+    """The running recording, as replies give it."""
+    if not recorder.id:
+        return None
+    recorder.pack()
+    recorder.fix_clock()
+    return {
+        "id": recorder.id.hex(),
+        "serial": recorder.serial,
+        "sector": recorder.first_sector,
+        "samples": recorder.writer.next_sample(),
+        "rate": recorder.rate,
+        "measured_rate": "%d.%03d"
+        % divmod((10**15 // recorder.clock.period_ns + 500) // 1000, 1000),
+    }

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def start(operator: "Operator", _: "Document") -> "Document":
     operator.heap.load("control.recording").start(operator)
-    return {"recording": operator.recorder.describe()}
+    return {"recording": operator.heap.load("control.commands").describe(operator.recorder)}
 
 
 def stop(operator: "Operator", _: "Document") -> "Document":

@@ -138,9 +138,9 @@ def _describe(operator: "Operator", previous: "bytes | None") -> bytes:
         {
             "kind": "settings",
             "registers": operator.heap.load("capture.chip_bus").as_hex(operator.chips),
-            "board": operator.port.board.NAME,
+            "board": operator.port.board.NAME[:32],
             "firmware": VERSION,
-            "name": operator.name,
+            "name": operator.name[:32],
             "packer": operator.recorder.writer.packer.NAME,
             "previous": previous and previous.hex(),
         }

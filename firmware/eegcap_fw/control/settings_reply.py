@@ -2,6 +2,7 @@
 
 from ..capture.chip_bus import as_hex, read_registers
 from ..ports import safe_rate
+from .commands import describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,5 +37,5 @@ def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
         "channels": chips.channels,
         "settings_from": settings.source if settings.trial is None else "unsaved",
         "warnings": warnings,
-        "recording": recorder.describe(),
+        "recording": describe(recorder),
     }

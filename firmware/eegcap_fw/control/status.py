@@ -3,6 +3,7 @@
 from .. import VERSION
 from ..capture.chips import REGISTERS
 from ..card.volume import space, worst_stall_ms
+from .commands import describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def status(operator: "Operator", _: object = None) -> "dict[str, Any]":
         "boot": operator.boot_id,
         "uptime": recorder.uptime.value() // 1_000_000,
         "channels": chips.channels,
-        "recording": recorder.describe(),
+        "recording": describe(recorder),
         "battery_volts": operator.battery.millivolts / 1000 or None,
         "chip": {
             "fault": chips.fault,

@@ -2,7 +2,7 @@
 
 from .. import protocol
 from ..heap import ROOMY_BYTES
-from .commands import field, number
+from .commands import describe, field, number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ def stream(operator: "Operator", command: "Document") -> "Document":
     link: Any = operator.link
     return {
         "sector": link.sender.stream(field(command, "on", bool)),
-        "recording": operator.recorder.describe(),
+        "recording": describe(operator.recorder),
         "boot": operator.boot_id,
     }
 

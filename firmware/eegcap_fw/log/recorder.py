@@ -50,21 +50,6 @@ class Recorder:
         self.converting = False
         self.placed = False  # the first frames since START have been timed
 
-    def describe(self) -> "dict[str, Any] | None":
-        if not self.id:
-            return None
-        self.pack()
-        self.fix_clock()
-        return {
-            "id": self.id.hex(),
-            "serial": self.serial,
-            "sector": self.first_sector,
-            "samples": self.writer.next_sample(),
-            "rate": self.rate,
-            "measured_rate": "%d.%03d"
-            % divmod((10**15 // self.clock.period_ns + 500) // 1000, 1000),
-        }
-
     def note(self, kind: str, sample: "int | None" = None, **fields: "Any") -> None:
         """Log an event, if there is a recording to log it in."""
         if self.id:

@@ -25,6 +25,7 @@ _ALL_CONSTANTS = [
     f"{_FIRMWARE}.{module}"
     for module in ("log_format", "protocol", "sd_card.faults", "control.settings_names")
 ]
+_REGISTER_MAP = f"{_FIRMWARE}.{_DRIVER}.register_map"  # it has functions too
 _INTERNED_LENGTH = 10
 _HAVE_INTERRUPTS = ("esp32", "rp2")
 
@@ -142,7 +143,7 @@ def _take_constants(module: str, tree: ast.Module) -> dict[str, ast.expr]:
         match statement:
             case ast.Assign([ast.Name(name)], value) if (
                 getattr(getattr(value, "func", None), "id", "") == "const"
-                or module in _ALL_CONSTANTS
+                or module in (*_ALL_CONSTANTS, _REGISTER_MAP)
             ):
                 values[name] = eval(compile(ast.Expression(value), module, "eval"), values)
                 found[name] = ast.parse(repr(values[name]), mode="eval").body
