@@ -56,7 +56,6 @@ def reply(link: "Link", command: "Any", result: "Any") -> None:
     if isinstance(result, Refused):
         text = _refusal((result.args + ("refused",))[1], str(result))
     elif isinstance(result, MemoryError):
-        __import__("sys").print_exception(result)
         text = _refusal("refused", "the cap ran out of memory: ask for less, or restart it")
     elif isinstance(result, (ValueError, TypeError, OverflowError, RuntimeError)):
         text = _refusal("malformed", str(result) or "not UTF-8 JSON")

@@ -7,6 +7,7 @@ declared in the file of its class, and one that is reached by a string must be s
 
 import ast
 import builtins
+import hashlib
 import io
 import itertools
 import json
@@ -15,6 +16,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 _OF_THE_RUNTIME = (builtins, json, int, str, bytearray, list, dict, set, io.BytesIO, OSError)
+_HASHER = hashlib.sha256()
 _REACHED_FROM_OUTSIDE = (
     "make_cap VERSION Cap run configure frontend listing Refused "  # at the REPL
     "SDCard CardError sectors retries worst_stall_ms readblocks writeblocks ioctl "
@@ -71,7 +73,7 @@ def shorten(
     keywords = {node.arg for node in everywhere if isinstance(node, ast.keyword) and node.arg}
     spelt = {str(node.value) for node in everywhere if isinstance(node, ast.Constant)}
     kept = keywords | spelt | set(_REACHED_FROM_OUTSIDE.split())
-    kept |= {name for each in _OF_THE_RUNTIME for name in dir(each)}
+    kept |= {name for each in (*_OF_THE_RUNTIME, _HASHER) for name in dir(each)}
     kept |= {node.name or "" for node in everywhere if isinstance(node, ast.ExceptHandler)}
     for module, tree in trees.items():
         parts = members.get(module, [module])
