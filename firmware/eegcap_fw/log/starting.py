@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # Waking costs as much as packing 20 frames, but the stream's delay is half the time between.
 # So is the time that the work takes, which is why slower boards wake sooner.
 _BURST_US = {"scheduled": 154_000, "hard": 136_000, "polled": 92_000}
-_BURST_FRAMES = const(72)
+_BURST_FRAMES = const(60)  # at 2000 SPS, the rest of the ring must outlast two writes
 _MOST_SLICE_FRAMES = const(80)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 

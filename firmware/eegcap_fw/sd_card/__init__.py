@@ -198,7 +198,7 @@ class SDCard(CardCommands):
         self._deselect()
         if not fault:
             self._unsettled = False
-            self._transfers = self._transfers + 1 & 3
+            self._transfers ^= 1
             if not self._transfers:  # brief waits add up
                 self._wait(0)
             return _ATTEMPTS
