@@ -85,8 +85,9 @@ def test_the_heap_does_not_grow(self_test, size, tmp_path):
         board.stop()
     assert "Error" not in board.console
     # The least of several, since a stale word on the C stack can keep garbage for a while.
+    # Not the very first: after 18 minutes two times become big integers, and take 64 bytes.
     span = max(2, rounds // 10)
-    first, last = min(live[1 : 1 + span]), min(live[-span:])
+    first, last = min(live[rounds // 4 :][:span]), min(live[-span:])
     print(f"\n{rounds} rounds: {first} B live at first, {last} at last, {max(live)} at most")
     assert last <= first
     (recording,) = eegcap.read_all(board.card_image)

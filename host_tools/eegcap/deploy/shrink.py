@@ -141,10 +141,9 @@ def _take_constants(module: str, tree: ast.Module) -> dict[str, ast.expr]:
     values: dict[str, object] = {"const": lambda value: value}
     for statement in list(tree.body):
         match statement:
-            case ast.Assign([ast.Name(name)], value) if (
-                getattr(getattr(value, "func", None), "id", "") == "const"
-                or module in (*_ALL_CONSTANTS, _REGISTER_MAP)
-            ):
+            case ast.Assign([ast.Name(name)], value) if getattr(
+                getattr(value, "func", None), "id", ""
+            ) == "const" or module in (*_ALL_CONSTANTS, _REGISTER_MAP):
                 values[name] = eval(compile(ast.Expression(value), module, "eval"), values)
                 found[name] = ast.parse(repr(values[name]), mode="eval").body
                 tree.body.remove(statement)
