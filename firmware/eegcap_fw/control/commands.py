@@ -31,6 +31,7 @@ def find(operator: "Operator", op: "Any") -> "Any":
     if op not in _PAGES:
         text = "this firmware has no such op: install the host's version on the cap"
         raise Refused(text, "unknown")
+    operator.card.write_blocks()  # a small log's buffer would not outlast all of a command's pages
     return getattr(operator.heap.load(_PAGES[op]), op), operator
 
 

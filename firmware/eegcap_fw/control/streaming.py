@@ -40,6 +40,7 @@ def fetch(operator: "Operator", command: "Document") -> "Document":
         sender.fetch = operator.heap.load("radio.fetch").MemoryFetch(card.buffer, *request)
         return {"oldest": card.buffer.oldest(), "end": card.buffer.sector}
     file, size = operator.heap.load("control.files", 500).open_log(card, name)
+    card.write_blocks()
     roomy = operator.heap.free_bytes > ROOMY_BYTES
     sender.fetch = operator.heap.load("radio.fetch").FileFetch(
         file, card.scratch, card.blame, sender.capacity, roomy, *request

@@ -28,7 +28,9 @@ SETTLING_PERIODS = const(4)  # from START to the first DRDY
 def fit(recorder: "Recorder", chips: "Chips") -> None:
     """Build the ring and the packer, once the chips are known."""
     writer, channels = recorder.writer, chips.channels // chips.count
-    if recorder.port.polled or len(writer.block) >= fmt.MAX_BLOCK_SECTORS * fmt.SECTOR_BYTES:
+    # At 1000 SPS, half a ring is over before a Pico has loaded a page from its flash.
+    halves = recorder.port.board.CAPTURE == "scheduled"
+    if not halves or len(writer.block) >= fmt.MAX_BLOCK_SECTORS * fmt.SECTOR_BYTES:
         ring = recorder.make_ring(recorder.port, chips.count, channels)
     else:  # the heap is tight
         ring = recorder.make_ring(recorder.port, chips.count, channels, SLOTS // 2)
