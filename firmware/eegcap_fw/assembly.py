@@ -50,7 +50,7 @@ def assemble(board: "Any") -> "Cap":
     heap.load("control.settings_loading").load(operator)
     if operator.chips.count:
         heap.collect()
-        heap.load("log.starting").fit(operator.recorder, operator.chips)
+        heap.load("log.starting").fit(operator.recorder, operator.chips, operator.settings.rate)
         packer = operator.recorder.writer.packer
         _forget_constructors(operator.recorder.ring, packer, packer.learner)
     _add_link(operator)

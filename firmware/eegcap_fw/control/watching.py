@@ -57,5 +57,7 @@ def look_for_chips(operator: "Operator") -> None:
             return
         operator.heap.load("control.settings_loading").load(operator)
         operator.heap.collect()
-        operator.heap.load("log.starting").fit(operator.recorder, operator.chips)
+        operator.heap.load("log.starting").fit(
+            operator.recorder, operator.chips, operator.settings.rate
+        )
     apply(operator, None)

@@ -25,11 +25,12 @@ _MOST_SLICE_FRAMES = const(80)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
 
-def fit(recorder: "Recorder", chips: "Chips") -> None:
+def fit(recorder: "Recorder", chips: "Chips", rate: int) -> None:
     """Build the ring and the packer, once the chips are known."""
     writer, channels = recorder.writer, chips.channels // chips.count
     # At 1000 SPS, half a ring is over before a Pico has loaded a page from its flash.
-    halves = recorder.port.board.CAPTURE == "scheduled"
+    capture = recorder.port.board.CAPTURE
+    halves = capture == "scheduled" or (capture == "hard" and rate == 250)
     if not halves or len(writer.block) >= fmt.MAX_BLOCK_SECTORS * fmt.SECTOR_BYTES:
         ring = recorder.make_ring(recorder.port, chips.count, channels)
     else:  # the heap is tight
