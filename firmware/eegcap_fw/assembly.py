@@ -27,7 +27,9 @@ _PAGES = (
 )
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
+_BRIEF_LOG_BYTES = const(4096)  # which lengthen a collection by 0.15 ms
 _LONGEST_BLOCK = const(4096)
+_USUAL_BLOCK = const(2560)  # the longest that EEG makes at 250 SPS
 _SHORTEST_LIMIT = const(2048)  # holds the longest settings, and 0.7 s of EEG at 250 SPS
 _ROOMY_BYTES = const(60_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
@@ -147,8 +149,8 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     uptime.ticks = port.ticks_us()
     buffer = LogBuffer(_LEAST_LOG_BYTES * (2 if port.polled else 1))
     longest = _LONGEST_BLOCK if heap.free_bytes > _ROOMY_BYTES else _SHORTEST_LIMIT
-    if port.board.CAPTURE == "scheduled" and _has_extras(port.board):  # to shorten collections
-        longest = _SHORTEST_LIMIT
+    if port.board.CAPTURE == "scheduled":  # to shorten collections
+        longest = _SHORTEST_LIMIT if _has_extras(port.board) else min(longest, _USUAL_BLOCK)
     recorder = Recorder(port, BlockWriter(port, update_crc, buffer, uptime, longest), uptime, heap)
     heap.await_frame = recorder.await_frame
     card = Card(port, heap, buffer, recorder)
@@ -223,7 +225,7 @@ def _share_out_heap(operator: "Operator") -> None:
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
         if operator.settings.rate == 250:  # or a collection would outlast two frames
             shares = max(1, operator.chips.count) + (not operator.field)  # extras take that time
-            size = min(size, _LEAST_LOG_BYTES * shares)
+            size = min(size, _BRIEF_LOG_BYTES * (1 + shares))
     while size > buffer.size:
         try:
             buffer.allocate(size & -512)

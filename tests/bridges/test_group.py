@@ -32,7 +32,7 @@ def gaps_of(merged, label):
 
 @virtual_time
 async def test_logs_stay_raw_and_the_merge_reports_a_gap_and_a_late_start(tmp_path):
-    async with two_caps(name="../Bob", faults=["cpu-stall@3+0.2"]) as caps:
+    async with two_caps(name="../Bob", faults=["cpu-stall@1.5+0.2"]) as caps:
         recorded = await group.record(caps, tmp_path / "all.bdf", seconds=8, from_start=True)
         with pytest.raises(EegcapError, match="all-ada.eeg exists"):
             await group.record(caps, tmp_path / "all.csv", seconds=1)
@@ -69,7 +69,7 @@ async def test_one_cap_going_away_spares_the_other(tmp_path, fault, comes_back):
 @virtual_time
 async def test_a_stop_ends_all_together_and_a_cap_given_twice_is_refused(tmp_path):
     stop = asyncio.Event()
-    async with two_caps(settings={"autostart": False, "rate": 500}) as caps:
+    async with two_caps(board="pico2_w", settings={"autostart": False, "rate": 500}) as caps:
         asyncio.get_running_loop().call_later(3, stop.set)
         recorded = await group.record(caps, tmp_path / "all.csv", stop=stop)
     assert recorded.samples == pytest.approx(1600, abs=400) and recorded.lost_samples == 0

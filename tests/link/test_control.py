@@ -68,9 +68,10 @@ def test_bad_words_are_refused_before_connecting(words):
 @pytest.mark.parametrize("board", WITH_RADIO)
 @virtual_time
 async def test_no_rate_puts_a_cap_out_of_reach(board):
-    safe = load_board(board).MAX_RATE
+    safe, port = load_board(board).MAX_RATE, load_board(board).PORT
     async with connected(board=board) as (_, cap):
-        assert not (await cap.configure({"rate": safe})).warnings
+        warnings = (await cap.configure({"rate": safe})).warnings
+        assert ["commands cost" in each for each in warnings] == [True] * (port == "esp32")
         for rate in (16000, 8000, 4000, 2000, 1000, 500):
             try:
                 (warning,) = (await cap.configure({"rate": rate})).warnings

@@ -62,8 +62,9 @@ async def test_sixteen_channels_across_a_card_stall(eeg, board, tmp_path):
     codes = np.vstack([eeg.codes(0, 5000), eeg.codes(5000, 10_000)])
     channels = [eegcap.Channel.ads1299(f"E{number}", 24) for number in range(16)]
     source = Recording.from_array(codes, 250, channels)
+    stall = 0.9 if board == "esp32" else 1.2  # its 8 kB hold 1.25 s, the open block included
     _, status = await record_and_compare(
-        source, tmp_path, 5, board=board, faults=["card-stall@2+1.2"]
+        source, tmp_path, 5, board=board, faults=[f"card-stall@2+{stall}"]
     )
     assert status.worst_stall_ms >= 500 and status.channels == 16
 

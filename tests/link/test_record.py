@@ -91,7 +91,8 @@ async def test_a_card_that_is_out_when_the_radio_returns_is_waited_for(tmp_path)
 async def test_a_change_of_settings_begins_a_segment(suffix, tmp_path):
     out, taken = tmp_path / f"a{suffix}", tmp_path / "a-2.bdf"
     taken.write_text("mine")
-    async with connected({"drop": 0.05}, card=tmp_path / "card.img") as (_, cap):
+    setup = {"card": tmp_path / "card.img", "board": "pico2_w"}  # which reads on while it collects
+    async with connected({"drop": 0.05}, **setup) as (_, cap):
         saving = asyncio.create_task(cap.record(out, seconds=6))
         await asyncio.sleep(2)
         await cap.configure({"rate": 500, "gain.2": 6})

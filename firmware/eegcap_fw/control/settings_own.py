@@ -39,7 +39,7 @@ def complete(values: "Settings", chosen: "Settings", channels: int) -> None:
 def check_rate(rate: int, board: "Any", channels: int) -> None:
     """Refuse a rate at which reading frames would leave the main loop no time."""
     safe = safe_rate(board, channels)
-    if rate > 4 * safe:
+    if rate > (2 if board.PORT == "nordic" else 4) * safe:  # its DMA hands on every frame
         raise ValueError(
             "this board can't sustain %d SPS, nor answer while it tries: use %d or less"
             % (rate, max(250, safe))

@@ -31,6 +31,11 @@ def reply(operator: "Operator", afresh: bool) -> "dict[str, Any]":
             "this board is estimated to sustain %d SPS with %d channels: expect gaps, or %s"
             % (limit, chips.channels, "lower the rate" if limit >= 250 else "use one chip")
         )
+    elif settings.rate > 250 and operator.port.board.CAPTURE == "scheduled":
+        warnings.append(
+            "above 250 SPS, commands cost an ESP32 a few frames now and then: "
+            "stay disconnected, or use a Pico"
+        )
     return {
         "settings": settings.ending,
         "registers": as_hex(chips),

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _BURST_US = {"scheduled": 154_000, "hard": 136_000, "polled": 92_000}
 _BURST_FRAMES = const(60)  # at 2000 SPS, the rest of the ring must outlast two writes
 _MOST_SLICE_FRAMES = const(80)
+_ROOMY_BLOCK = const(2560)
 SETTLING_PERIODS = const(4)  # from START to the first DRDY
 
 
@@ -31,7 +32,7 @@ def fit(recorder: "Recorder", chips: "Chips", rate: int) -> None:
     # At 1000 SPS, half a ring is over before a Pico has loaded a page from its flash.
     capture = recorder.port.board.CAPTURE
     halves = capture == "scheduled" or (capture == "hard" and rate == 250)
-    if not halves or len(writer.block) >= fmt.MAX_BLOCK_SECTORS * fmt.SECTOR_BYTES:
+    if not halves or len(writer.block) >= _ROOMY_BLOCK:
         ring = recorder.make_ring(recorder.port, chips.count, channels)
     else:  # the heap is tight
         ring = recorder.make_ring(recorder.port, chips.count, channels, SLOTS // 2)
