@@ -114,6 +114,9 @@ class ADS1299:
         self._sleep_us(_RESET_US)
         self._command(_SDATAC)
         identity = self.read_register(0)
+        for _ in range(3):  # with no chip to drive it, MISO may give any ID once
+            if channels_of(identity) and self.read_register(0) != identity:
+                identity = 0xFF
         self.channels = channels_of(identity)
         if not self.channels:
             raise ADS1299Error(_explain_identity(identity))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ads1299 import ADS1299Error, encode_settings, registers_match
+from ads1299 import ADS1299, ADS1299Error, encode_settings, registers_match
 from support.chip_bench import Bench, counting_source
 
 
@@ -318,3 +318,17 @@ def test_a_missing_second_chip_is_named(bench):
     board.chips[1].miso_stuck = 1
     with pytest.raises(ADS1299Error, match="chip 2: no ADS1299 answers"):
         board.driver()
+
+
+def test_noise_that_once_looks_like_an_id_is_no_chip():
+    class FloatingBus:
+        noise = iter([0x3E, 0x3E, 0x5E, 0x3E])
+
+        def write(self, sent):
+            pass
+
+        def readinto(self, received, fill=0):
+            received[0] = next(self.noise)
+
+    with pytest.raises(ADS1299Error, match="check CS"):
+        ADS1299(FloatingBus(), bool, sleep_us=bool)

@@ -15,7 +15,7 @@ import eegcap
 from eegcap import boards, sim
 from promises import keep_release, visit
 from support.own_boards import field_board
-from support.virtual_cap import eeg, record
+from support.virtual_cap import assert_promise_kept, eeg, record
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted((TESTS / "formats").glob("*/code.tar.xz"))
@@ -46,7 +46,7 @@ def run_with(release, *arguments):
     return json.loads(subprocess.check_output(command, env=environment))
 
 
-def assert_whole_visit(answers, folder, source):
+def assert_whole_visit(answers, folder, source, most_lost=0):
     assert answers["rate"] == 250
     for settings in answers["settings"]:
         assert (settings["gain"], settings["subject"]) == (12, "Åsa")
@@ -56,8 +56,9 @@ def assert_whole_visit(answers, folder, source):
     assert (folder / "pulled.eeg").stat().st_size == answers["size"]
     for name in ("radio.eeg", "pulled.eeg"):
         recording = eegcap.read(folder / name)
-        assert recording.samples >= visit.SECONDS * 250 and not recording.gaps
-        np.testing.assert_array_equal(recording.codes(), source.codes(0, recording.samples))
+        assert recording.samples >= visit.SECONDS * 250
+        assert sum(gap.count for gap in recording.gaps) <= most_lost
+        assert_promise_kept(recording, source)
         markers = [(each.sample, each.text) for each in recording.markers]
         assert markers == [(answers["marked"], visit.MARKER)]
     (left,) = eegcap.read_all(folder / "card.img")
@@ -107,7 +108,9 @@ def test_this_host_drives_a_released_firmware(board, release, tmp_path):
         async with sim.serve(setup) as cap:
             return await visit.visit(cap.address, tmp_path)
 
-    assert_whole_visit(sim.run_in_virtual_time(main()), tmp_path, source)
+    # On an ESP32, each of 0.1.0's collections costs frames, which the host must report as gaps.
+    most_lost = 20 if needs and board.startswith("esp32") else 0
+    assert_whole_visit(sim.run_in_virtual_time(main()), tmp_path, source, most_lost)
 
 
 @pytest.mark.parametrize(("board", "channels"), [("pico_w", 16), ("feather_nrf52840", 8)])

@@ -29,6 +29,7 @@ def mend_silence(operator: "Operator") -> None:
         chips.fault = _NO_DRDY
         operator.retry_at = operator.seconds + _RETRY_SECONDS if before else 0
     elif program(operator):
+        operator.heap.load("control.watching")  # again, for `report`, while that costs no frame
         operator.heap.load("log.starting", 1000).start_chips(recorder, chips)
         return
     else:
