@@ -26,6 +26,7 @@ SIZE_MASK = const((1 << SIZE_BITS) - 1)
 _UNWEIGHED_PAGE_BYTES = const(8000)
 _SLACK_BYTES = const(5120)  # for holes, and for what callers leave out
 _LEAST_ROOM_BYTES = const(2048)
+_OVERRUN_BYTES = const(6000)  # of garbage past the most, before even a command must collect
 
 
 class Heap:
@@ -85,5 +86,6 @@ class Heap:
         if self.weighs:
             self.await_frame()
             self.free_bytes = self._port.free_heap()
-        self.room = max(_LEAST_ROOM_BYTES, self.free_bytes - _SLACK_BYTES)
+        self.room = min(self.free_bytes - _SLACK_BYTES, self.most_garbage + _OVERRUN_BYTES)
+        self.room = max(_LEAST_ROOM_BYTES, self.room)
         self.least = max(0, self.room - self.most_garbage)

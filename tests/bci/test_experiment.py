@@ -118,7 +118,7 @@ def test_without_a_card_run_needs_a_file_which_ctrl_c_finishes(tmp_path, capsys,
             out = tmp_path / "session.bdf"
             running = asyncio.create_task(bci_sessions.run(virtual.address, page, out, False))
             await announced.wait()
-            await asyncio.sleep(3)  # of virtual time
+            await asyncio.sleep(4)  # of virtual time
             running.cancel()
             await running
 
