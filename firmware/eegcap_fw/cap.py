@@ -23,7 +23,7 @@ class Cap:
         self._port, self._recorder = operator.port, operator.recorder
         self._uptime = operator.recorder.uptime
         self._load = operator.heap.load
-        self._rest_us = self._errors = self._card_ms = self._fed = self._step = self._led = 0
+        self._errors = self._card_ms = self._fed = self._step = self._led = 0
         self._send: Any = None
 
     def run(self) -> None:
@@ -98,7 +98,7 @@ class Cap:
             self._send = sender.send
         second_at = uptime.ticks
         while not port.interrupted:
-            if ticks_us() - uptime.ticks & TICKS >= self._rest_us - 1000:
+            if ticks_us() - uptime.ticks & TICKS >= recorder.rest_us - 1000:
                 self._burst()
             if card.next != buffer.sector:
                 card.write_blocks()
@@ -118,7 +118,7 @@ class Cap:
                     self._errors = 0
             if heap.room < heap.least:
                 heap.collect()
-            rest_ms = (self._rest_us - (ticks_us() - uptime.ticks & TICKS)) // 1000
+            rest_ms = (recorder.rest_us - (ticks_us() - uptime.ticks & TICKS)) // 1000
             if on_air and link.busy and rest_ms > _NAP_MS:
                 rest_ms = _NAP_MS
             sleep_ms(rest_ms if rest_ms > 0 else 0)
@@ -126,7 +126,9 @@ class Cap:
     def _burst(self, card_ms: int = -1) -> None:
         """All that can't wait for the card. Also the card's `wait`, to save a level of calls."""
         now, recorder, uptime = self._port.ticks_us(), self._recorder, self._uptime
-        if card_ms < 0 or (now - uptime.ticks & TICKS >= self._rest_us and self._operator.running):
+        if card_ms < 0 or (
+            now - uptime.ticks & TICKS >= recorder.rest_us and self._operator.running
+        ):
             if now >> 20 != self._fed:  # about once a second
                 self._fed = now >> 20
                 self._port.feed_watchdog()
@@ -137,14 +139,14 @@ class Cap:
                     self._led ^= 1
                     self._port.set_led(self._led)  # on a Pico W, a message to the radio chip
                     break
-            self._rest_us = recorder.burst_us
+            recorder.rest_us = recorder.burst_us
             if recorder.id:
                 if card_ms != self._card_ms:
                     self._card_ms, recorder.writer.packer.may_learn = card_ms, card_ms < 0
                 recorder.pack()
                 now = recorder.writer.publish(now)
-                if now < self._rest_us:
-                    self._rest_us = now
+                if now < recorder.rest_us:
+                    recorder.rest_us = now
             if self._send:
                 self._send()
         elif self._send and self._operator.link.busy:  # type: ignore[union-attr]

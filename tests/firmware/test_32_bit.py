@@ -60,3 +60,9 @@ def test_full_scale_noise_goes_through_whole(tmp_path):
     need_arm()
     codes = np.random.default_rng(0).integers(-(2**23), 2**23, (8, 2500))
     assert firmware_costs.per_frame(tmp_path, codes).allocated == 0  # it checks the card too
+
+
+def test_the_first_rest_is_no_longer_than_the_ring_lasts(tmp_path):
+    need_arm()
+    codes = eeg(6, 2000).codes()
+    assert firmware_costs.per_frame(tmp_path, codes, rate=2000).allocated == 0  # and has no gap

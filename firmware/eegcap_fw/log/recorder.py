@@ -47,6 +47,7 @@ class Recorder:
         self.last_ticks = 0  # of the log's last sample
         self.good_ticks = 0  # of its last frame, or of START
         self.burst_us = 128_000  # between two calls of `pack`
+        self.rest_us = 0  # from the last to the next
         self.converting = False
         self.placed = False  # the first frames since START have been timed
 

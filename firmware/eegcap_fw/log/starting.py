@@ -83,6 +83,7 @@ def start_chips(recorder: "Recorder", chips: "Chips") -> None:
     uptime.update(port.ticks_us())
     recorder.converting, recorder.placed, recorder.good_ticks = True, False, uptime.ticks
     recorder.starts += 1
+    recorder.rest_us = 0  # what was planned at another rate could outlast the ring
     if clock.known:
         clock.restarted()
         first = clock.sample_at(ended) + SETTLING_PERIODS
