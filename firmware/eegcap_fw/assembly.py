@@ -27,7 +27,7 @@ _PAGES = (
 )
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
-_BRIEF_LOG_BYTES = const(4096)  # which lengthen a collection by 0.15 ms
+_BRIEF_LOG_BYTES = const(16_384)  # holds even noise through that stall
 _LONGEST_BLOCK = const(4096)
 _USUAL_BLOCK = const(2560)  # the longest that EEG makes at 250 SPS
 _SHORTEST_LIMIT = const(2048)  # holds the longest settings, and 0.7 s of EEG at 250 SPS
@@ -224,8 +224,8 @@ def _share_out_heap(operator: "Operator") -> None:
     if port.board.CAPTURE == "scheduled":
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
         if operator.settings.rate == 250:  # or a collection would outlast two frames
-            shares = max(1, operator.chips.count) + (not operator.field)  # extras take that time
-            size = min(size, _BRIEF_LOG_BYTES * (1 + shares))
+            yields = operator.field and operator.chips.count < 2  # to extras, which take that time
+            size = min(size, _LEAST_LOG_BYTES if yields else _BRIEF_LOG_BYTES)
     while size > buffer.size:
         try:
             buffer.allocate(size & -512)

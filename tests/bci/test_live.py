@@ -19,8 +19,8 @@ def model():
 
 
 def test_live_decisions_equal_offline_ones_through_a_radio_dropout(model):
-    session = imagery(13, effect=8, seed=1)
-    session = replace(session, events=cues_of(session)[1:])  # the first comes before the link
+    session = imagery(14, effect=8, seed=1)
+    session = replace(session, events=cues_of(session)[2:])  # they come before the clock is fitted
     offline = model.scores(bci.cut_trials([session], CLASSES).microvolts)
     live = replay_live(session, model, faults=["radio-out@9+5"])
     assert [each.sample for each in live] == pytest.approx(
