@@ -15,8 +15,9 @@ SCRIPTS := "host_tools/**/*.{js,mjs}"
 demo: $(INSTALLED)
 	$(BIN)/eegcap demo
 
+# One worker more than there are cores, since many tests wait for a browser or a served cap.
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal $(ARGS)
 
 test-board: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal tests/board --ignore tests/board/test_soak.py tests/viewer/test_live.py $(ARGS)

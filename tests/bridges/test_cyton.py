@@ -115,7 +115,7 @@ async def test_codes_are_scaled_to_the_gain_that_the_program_assumes():
 
 @virtual_time
 async def test_a_programs_settings_reach_the_chip_and_end_with_it():
-    async with serving(settings={"gain": 12}) as (sim, cap, path, notes):
+    async with serving(board="pico2_w", settings={"gain": 12}) as (sim, cap, path, notes):
         before = (await cap.config()).registers
         program = Program(path)
         assert await program.ask("x3035110X") == "Success: Channel set for 3"

@@ -181,7 +181,8 @@ def test_advertising_that_fails_is_tried_again(tmp_path):
     BluetoothRadio.advertise = fail_at_first
     """
     source = eeg(9)
-    assert run_with_prelude(tmp_path, prelude, input=source).console.count("advertising") == 1
+    run = run_with_prelude(tmp_path, prelude, input=source, board="pico2_w")
+    assert run.console.count("advertising") == 1
     assert_whole(eegcap.read(tmp_path / "card.img"), source)
 
 

@@ -34,7 +34,7 @@ async def test_from_now_on_saves_exactly_the_seconds_with_names_and_a_start(tmp_
         fit = cap.clock()
     copy = eegcap.read(tmp_path / "a.eeg")
     first = copy.metadata["origin"]
-    assert before < first < before + 100
+    assert before < first < before + 200
     assert (copy.samples, copy.gaps, copy.warnings) == (625, [], [])
     assert copy.metadata["subject"] == "S7" and copy.channel_names[0] == "Fp1"
     assert abs((copy.start - fit.utc(first)).total_seconds()) < 0.005

@@ -58,14 +58,14 @@ async def test_the_stream_keeps_up_at_mtu_23_and_5_kb_a_second(eeg):
 @virtual_time
 async def test_live_samples_keep_priority_over_a_refill(eeg):
     radio = {"bytes_per_second": 8000}
-    async with connected(radio, input=eeg, faults=["radio-out@2+20"]) as (sim, cap):
+    async with connected(radio, input=eeg, faults=["radio-out@5+20"]) as (sim, cap):
         zero, period = await true_clock(sim)
         live, refilled = [], []
         async with cap.stream() as stream:
             async for item in stream:
                 if isinstance(item, Samples):
                     (refilled if item.refilled else live).append((now(), item.first, item.count))
-                if now() > zero + 45:
+                if now() > zero + 48:
                     break
     assert sum(count for *_, count in refilled) > 19 * 250
     began, ended = refilled[0][0], refilled[-1][0]

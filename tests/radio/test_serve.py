@@ -90,7 +90,7 @@ async def test_a_cut_without_a_duration_lasts_until_a_power_cycle():
 async def test_a_scripted_ctrl_c_reaches_the_port(board):
     async with sim.serve(replace(SHORT, board=board, faults=["ctrl-c@1"])) as cap:
         assert "eegcap stopped" not in cap.console
-        await asyncio.sleep(5)
+        await asyncio.sleep(9)  # a boot takes four
         assert "eegcap stopped" in cap.console
 
 

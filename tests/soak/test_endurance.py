@@ -32,6 +32,7 @@ def test_a_long_recording_loses_nothing_and_its_heap_stays_flat(size, tmp_path):
     run = run_with_prelude(
         tmp_path,
         WATCH_HEAP.format(every_ns=seconds * 10**9 // 28),
+        board="pico2_w",  # a prelude gets the plain source, which an ESP32 is too slow to collect
         input=loop,
         repeat=True,
         seconds=seconds,

@@ -2,12 +2,18 @@
 
 import keypad
 
+from micropython import const
+
+from ..timebase import TICKS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..ports.interface import Port
     from .pulses import Pulses
+
+_SCAN_US = const(977)
 
 
 class KeypadPin:
@@ -19,6 +25,7 @@ class KeypadPin:
         )
         self._keys, self._change = keys, keypad.Event()  # it stops when it is collected
         self._port, self._pulses = port, pulses
+        self._last_ticks = 0  # of the change before
 
     def __call__(self) -> bool:
         return not self._change.pressed
@@ -28,7 +35,13 @@ class KeypadPin:
         while True:
             milliseconds, ticks = port.ticks_ms(), port.ticks_us()
             if milliseconds == port.ticks_ms():
-                return ticks - 1000 * port.ticks_diff(milliseconds, self._change.timestamp)
+                break
+        ticks -= 1000 * port.ticks_diff(milliseconds, self._change.timestamp)
+        # Whole milliseconds can bring two scans together, and a pulse would pass for ringing.
+        if (ticks - self._last_ticks + 2 * _SCAN_US & TICKS) < 3 * _SCAN_US:
+            ticks = self._last_ticks + _SCAN_US
+        self._last_ticks = ticks & TICKS
+        return self._last_ticks
 
     def replay(self) -> None:
         changes = self._keys.events
