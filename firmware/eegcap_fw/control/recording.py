@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from .operator import Operator
 
-_BRIEF_GARBAGE_BYTES = const(18_000)
+_BRIEF_GARBAGE_BYTES = const(13_000)
 _EVENT_BYTES = const(4000)
 _SETTLING_PERIODS = const(4)
 _NEEDED = ("rate", "gain", "impedance", "lead_off_na", "file_megabytes")
