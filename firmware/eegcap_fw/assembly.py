@@ -27,11 +27,11 @@ _PAGES = (
 )
 _EXTRAS = "BUTTON TRIGGER CLOCK MOTION HOOK"  # in one string, so that none is kept as a name
 _LEAST_LOG_BYTES = const(8192)  # holds packed EEG through a 2 s card stall at 250 SPS
-_BRIEF_LOG_BYTES = const(16_384)  # holds even noise through that stall
+_ESP32_LOG_BYTES = const(16_384)  # holds even noise through that stall
 _LONGEST_BLOCK = const(4096)
 _USUAL_BLOCK = const(2560)  # the longest that EEG makes at 250 SPS
 _SHORTEST_LIMIT = const(2048)  # holds the longest settings, and 0.7 s of EEG at 250 SPS
-_ROOMY_BYTES = const(60_000)
+_LONG_BLOCKS_BYTES = const(60_000)
 # Estimates of what must stay free. Tests hold them, by running every command in the least heap.
 _PAGING_BYTES = const(14_000)  # the heaviest command, with its pages
 _SPARE_BYTES = const(20_000)  # for the radio, and so that collections are rare
@@ -148,7 +148,7 @@ def _build_floors(port: "Port") -> "tuple[Cap, Operator]":
     _collect_after(2048)
     uptime.ticks = port.ticks_us()
     buffer = LogBuffer(_LEAST_LOG_BYTES * (2 if port.polled else 1))
-    longest = _LONGEST_BLOCK if heap.free_bytes > _ROOMY_BYTES else _SHORTEST_LIMIT
+    longest = _LONGEST_BLOCK if heap.free_bytes > _LONG_BLOCKS_BYTES else _SHORTEST_LIMIT
     if port.board.CAPTURE == "scheduled":  # to shorten collections
         longest = _SHORTEST_LIMIT if _has_extras(port.board) else min(longest, _USUAL_BLOCK)
     recorder = Recorder(port, BlockWriter(port, update_crc, buffer, uptime, longest), uptime, heap)
@@ -223,9 +223,10 @@ def _share_out_heap(operator: "Operator") -> None:
     size = min(heap.free_bytes - heap.needed_bytes - _SPARE_BYTES, port.MOST_LOG_BYTES)
     if port.board.CAPTURE == "scheduled":
         size += buffer.size  # which comes free, and an ESP32's radio queues nothing in our heap
-        if operator.settings.rate == 250:  # or a collection would outlast two frames
-            yields = operator.field and operator.chips.count < 2  # to extras, which take that time
-            size = min(size, _LEAST_LOG_BYTES if yields else _BRIEF_LOG_BYTES)
+        # More would make collections too long at 250 SPS, and above that too frequent. Extras
+        # lengthen them too. See `control.sparing`.
+        yields = operator.field and operator.chips.count < 2 and operator.settings.rate == 250
+        size = min(size, _LEAST_LOG_BYTES if yields else _ESP32_LOG_BYTES)
     while size > buffer.size:
         try:
             buffer.allocate(size & -512)

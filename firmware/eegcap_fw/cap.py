@@ -81,6 +81,8 @@ class Cap:
 
     def _shut_down(self, reason: str) -> None:
         self._send = None
+        if self._recorder.id:  # it ends here, before loading pages can cost it a frame
+            self._recorder.ring.lock()
         self._load("control.running").shut_down(self._operator, reason)
         self._operator.end_trial()  # not from that page, since it needs the room
 

@@ -21,24 +21,28 @@ if TYPE_CHECKING:
     from .ports.interface import Port
 
 ROOMY_BYTES = const(20_000)  # free. With less, holes of a kilobyte are rare.
+ANY_GARBAGE = const(1 << 20)
 SIZE_BITS = const(15)
 SIZE_MASK = const((1 << SIZE_BITS) - 1)
 _UNWEIGHED_PAGE_BYTES = const(8000)
 _SLACK_BYTES = const(5120)  # for holes, and for what callers leave out
 _LEAST_ROOM_BYTES = const(2048)
 _OVERRUN_BYTES = const(6000)  # of garbage past the most, before even a command must collect
+_PROMPT_US = const(350)  # from DRDY, if no other handler has had a turn
+_FRAMES_AWAITED = const(4)
 
 
 class Heap:
     def __init__(self, port: "Port") -> None:
         self._port = port
-        self.await_frame: Callable[[], None] = port.poll
+        self.await_frame: Callable[[], int] = int
         self.resident: tuple[str, ...] = ()  # the modules that stay
+        self.kept: tuple[str, ...] = ()  # and pages that stay for now
         # A page's bytes, and above them a bit for each of the `shared` modules that it imports.
         self.pages: dict[str, int] = {}
         self.shared: tuple[str, ...] = ()
         self.piecemeal = False  # load a page's imports one by one, and pack in between
-        self.most_garbage = 1 << 20  # since sweeping it takes time too
+        self.most_garbage = ANY_GARBAGE  # less where collections must be brief: it takes sweeping
         self.least = 0  # room, below which the main loop collects. No page is in use there.
         self.weighs = True  # after each collection
         self.free_bytes = 0  # after the last
@@ -76,16 +80,21 @@ class Heap:
     def collect(self) -> None:
         modules = sys.modules
         for name in tuple(modules):
-            if name not in self.resident and name.startswith("eegcap_fw."):
+            if name.startswith("eegcap_fw.") and not (name in self.resident or name in self.kept):
                 del modules[name]
                 package, _, name = name.rpartition(".")
                 if package in modules and name in modules[package].__dict__:
                     delattr(modules[package], name)
-        self.await_frame()
+        # A brief collection has no time to spare, so it passes over a frame that the radio delayed.
+        for _ in range(_FRAMES_AWAITED):
+            if self.await_frame() < _PROMPT_US or self.most_garbage == ANY_GARBAGE:
+                break
         self._port.collect()
         if self.weighs:
             self.await_frame()
             self.free_bytes = self._port.free_heap()
         self.room = min(self.free_bytes - _SLACK_BYTES, self.most_garbage + _OVERRUN_BYTES)
+        if self.kept:  # callers' figures run high, and to be too late costs no more than to collect
+            self.room += self.room >> 1
         self.room = max(_LEAST_ROOM_BYTES, self.room)
         self.least = max(0, self.room - self.most_garbage)

@@ -288,7 +288,7 @@ class Modules:
     bdev = Part()
     poll, sleep_ms = Outside, Outside().sleep_ms
     POLLIN = HEAP_DATA = 0
-    alloc_emergency_exception_buf = kbd_intr = ignore
+    alloc_emergency_exception_buf = kbd_intr = schedule = ignore
     const = freq = int
     ticks_us, ticks_ms = ticks_us, ticks_ms
 

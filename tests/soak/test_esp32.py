@@ -37,10 +37,48 @@ def test_a_marker_every_second_loses_no_frame(tmp_path, board, size):
     print(f"\n{board}: {seconds} markers, {collections} collections, no frame lost")
 
 
+@pytest.mark.parametrize("channels", [8, 16])
+@virtual_time
+async def test_runs_of_writes_around_collections_cost_no_frame(tmp_path, channels):
+    source, card = generated_eeg(60, channels), tmp_path / "card.img"
+    radio = {"mtu": 23, "packets_per_event": 12, "interval_ms": 7.5}
+    async with connected(radio, input=source, card=card) as (served, cap):
+        before = await served.report()
+        # A host that keeps the radio busy while the cap works.
+        flow = (await cap._session.connection()).flow
+        for number in range(30):
+            marking = asyncio.create_task(cap.mark(f"{number:<150}x"))
+            while not marking.done():
+                for _ in range(6):
+                    flow.send_ping(lambda: None)
+                await asyncio.sleep(0.035)
+            await marking
+        after = await served.report()
+    assert after["collections"] - before["collections"] >= 10
+    assert not eegcap.read(card).gaps
+
+
+@virtual_time
+async def test_at_1000_sps_an_s3_streams_over_a_slow_radio_and_its_card_is_whole(tmp_path, size):
+    seconds, card = size(15, 60), tmp_path / "card.img"
+    source = eeg(seconds + 15, rate=1000)
+    async with connected({"mtu": 23}, input=source, rate=1000, card=card) as (served, cap):
+        saving = asyncio.create_task(cap.record(tmp_path / "out.eeg"))
+        await asyncio.sleep(seconds)
+        sent = (await served.report())["radio"]["notified_bytes"]
+        saving.cancel()
+        await asyncio.wait([saving])
+    recording = eegcap.read(card)
+    assert 2000 * seconds < sent < 4000 * seconds  # it streamed, and fell far behind
+    assert recording.samples > 1000 * seconds and not recording.gaps
+    assert_promise_kept(recording, source)
+
+
 @virtual_time
 async def test_at_1000_sps_a_slow_radio_costs_only_the_frames_of_its_collections(tmp_path):
     source, card = eeg(20, rate=1000), tmp_path / "card.img"
-    async with connected({"mtu": 23}, input=source, rate=1000, card=card) as (served, cap):
+    setup = {"board": "esp32", "input": source, "rate": 1000, "card": card}
+    async with connected({"mtu": 23}, **setup) as (served, cap):
         before, first = await served.report(), (await cap.status()).recording.samples
         await cap.record(tmp_path / "out.eeg", seconds=1)
         last, after = (await cap.status()).recording.samples, await served.report()

@@ -1,7 +1,5 @@
 """A page: what a board's extras do as the main loop or a recording begins, and at a long press."""
 
-from micropython import const
-
 from ..messages import Refused
 from ..timebase import TICKS, small
 
@@ -10,13 +8,7 @@ if TYPE_CHECKING:
     from .field import Field
     from .operator import Operator
 
-# Estimates, for an ESP32.
-_AROUND_COLLECTION_US = const(650)  # reading a frame, and the objects that a recording adds
-_SWEPT_BYTES_A_US = const(40)
-_LEAST_GARBAGE_BYTES = const(6000)
-
 _NO_ANSWER = "the DS3231 does not answer, so it dates no recording: check its wires"
-_CROWDED = "with so many extras, a host's commands cost frames: name fewer, or use a Pico"
 _UNSET = "the DS3231 has lost the time: check its cell, and set it with eegcap status"
 
 
@@ -61,20 +53,10 @@ def set_clock(operator: "Operator", field: "Field") -> None:
         field.complain("clock", _NO_ANSWER)
 
 
-def prepare(operator: "Operator", field: "Field", rate: int) -> None:
-    """For a recording. The extras lengthen a collection, which leaves time for less garbage."""
-    heap, port = operator.heap, operator.port
-    if port.board.CAPTURE == "scheduled":
-        heap.collect()
-        began = port.ticks_us()
-        port.collect()
-        spare_us = 2_000_000 // rate - _AROUND_COLLECTION_US - (port.ticks_us() - began & TICKS)
-        fits = spare_us * _SWEPT_BYTES_A_US >= _LEAST_GARBAGE_BYTES
-        # Where each will cost a frame anyway, make few.
-        heap.most_garbage = spare_us * _SWEPT_BYTES_A_US if fits else 1 << 20
-        field.complain("heap", None if fits or rate > 250 else _CROWDED)
+def prepare(operator: "Operator", field: "Field") -> None:
+    """For a recording."""
     if field.hook:
-        heap.load("extras.hook_rare").begin(field.hook, operator.chips.channels)
+        operator.heap.load("extras.hook_rare").begin(field.hook, operator.chips.channels)
     if field.button:
         field.button.sample = None
 

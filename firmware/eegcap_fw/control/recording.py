@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
     from .operator import Operator
 
-_BRIEF_GARBAGE_BYTES = const(13_000)
 _EVENT_BYTES = const(4000)
 _SETTLING_PERIODS = const(4)
 _NEEDED = ("rate", "gain", "impedance", "lead_off_na", "file_megabytes")
@@ -40,7 +39,7 @@ def stop(operator: "Operator", reason: str, for_good: bool = True) -> None:
         if operator.clock_event:  # a last file may be too short for the repeat within a second
             recorder.writer.add_event(*operator.clock_event)
         heap.load("log.starting", 500).end(recorder, encode({"kind": "end", "text": reason}))
-        operator.extras = ()
+        operator.extras = heap.kept = ()
         heap.load("capture.chip_setup").stand_by(operator.chips)
     operator.card.write_blocks()
 
@@ -70,11 +69,10 @@ def apply(operator: "Operator", previous: "bytes | None") -> None:
     card.most_sectors = values["file_megabytes"] * 2048
     card.upkeep().open_early(card)
     operator.event_head = _describe(operator, previous)[:-1] + b","
-    # A scheduled handler loses no frame to a brief collection at 250 SPS. Otherwise, make few.
-    is_brief = operator.port.board.CAPTURE == "scheduled" and values["rate"] == 250
-    heap.most_garbage = _BRIEF_GARBAGE_BYTES if is_brief else 1 << 20
+    if operator.port.board.CAPTURE == "scheduled":
+        heap.load("control.sparing").plan(operator, values["rate"])
     if operator.field:
-        heap.load("control.field_rare").prepare(operator, operator.field, values["rate"])
+        heap.load("control.field_rare").prepare(operator, operator.field)
     # The ring would not outlast nested imports, each of which holds 1 kB of a Pico's heap too.
     heap.piecemeal = values["rate"] > 250 or operator.port.board.CAPTURE == "hard"
     heap.collect()  # now, while it costs no frame
@@ -119,6 +117,8 @@ def _begin(operator: "Operator", values: "dict[str, Any]") -> None:
     operator.seconds, operator.restate_at = 0, 2  # again soon, in case the first block is damaged
     operator.retry_at, operator.clock_event = 0, None
     starting.begin(recorder, operator.card.buffer.sector, values["rate"], gains)
+    if heap.kept:  # each collection will cost frames, so leave the first as far off as can be
+        heap.collect()
     starting.start_chips(recorder, chips)
     first_us = _SETTLING_PERIODS * recorder.period_us
     if operator.boot_utc_us is not None:

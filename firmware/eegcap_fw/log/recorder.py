@@ -143,14 +143,19 @@ class Recorder:
         self.unbroken = 0
         self.writer.add_gap(count, cause)
 
-    def await_frame(self) -> None:
-        """Return just after a frame has been read, or after two periods without one."""
-        if self.converting:
-            self.pack()
-            state, ticks_us = self.ring.state, self.port.ticks_us
-            head, began = state[HEAD], ticks_us()
-            while state[HEAD] == head and ticks_us() - began & TICKS < 2 * self.period_us:
-                self._poll_now()
+    def await_frame(self) -> int:
+        """Wait until a frame is read, or two periods. Gives at most how long ago it came, in us."""
+        if not self.converting:
+            return 0
+        self.pack()
+        began = looked = self.port.ticks_us()
+        head = self.ring.state[HEAD]
+        while True:
+            now = self.port.ticks_us()
+            if self.ring.state[HEAD] != head or now - began & TICKS >= 2 * self.period_us:
+                return self.port.ticks_us() - looked & TICKS
+            looked = now
+            self._poll_now()
 
     def fix_clock(self) -> None:
         """Time the newest frame. A read is never early, so the promptest of several is best."""

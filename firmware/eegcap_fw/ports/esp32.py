@@ -9,7 +9,7 @@ import machine
 import vfs
 from flashbdev import bdev
 
-from micropython import const
+from micropython import const, schedule
 
 from .machine_port import MachinePort
 
@@ -41,6 +41,9 @@ class Esp32Port(MachinePort):
         machine.freq(self._hertz)
         # The first ESP32 would have to stop its PLL, on which the radio runs.
         self._dozes = board.MCU == "ESP32S3"
+        self._dozing = False
+        self._handler: Any = bool  # which takes an argument, and does nothing
+        self._yielding: Any = None  # the flash's files, as imports see them
 
         self._store, buffer = esp32.NVS("eegcap"), bytearray(_LONGEST_SECRET)
         self._secrets = [_EMPTY] * _SLOTS  # each is its kind, the size of its key, key and value
@@ -86,10 +89,15 @@ class Esp32Port(MachinePort):
 
     def capture(self, handler: "Any") -> None:
         self._drdy.irq(handler, machine.Pin.IRQ_FALLING)
+        self._handler = handler or bool
         self._unhurried = not handler or self.period_us > _LONG_PERIOD_US
 
     def _collect(self) -> None:
-        machine.freq(self._hertz)  # an exception may have ended a doze
+        if self._dozing:  # an exception ended the doze
+            machine.freq(self._hertz)
+        self._dozing, self._yielding = False, None
+        # No jump lies between these, so the frame that comes meanwhile is read before all else.
+        schedule(self._handler, None)
         gc.collect()
 
     def _free_heap(self) -> int:
@@ -99,12 +107,13 @@ class Esp32Port(MachinePort):
         return self._free_bytes
 
     def sleep_ms(self, milliseconds: int) -> None:
-        dozes = milliseconds >= _SHORTEST_DOZE_MS and self._dozes and self._unhurried
-        if dozes:
+        if milliseconds >= _SHORTEST_DOZE_MS and self._dozes and self._unhurried:
+            self._dozing = True
             machine.freq(_DOZING_HZ)
         MachinePort.sleep_ms(self, milliseconds)  # `finally` would put this frame on the heap
-        if dozes:
+        if self._dozing:
             machine.freq(self._hertz)
+            self._dozing = False
 
     def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
         """littlefs takes milliseconds to find a file. Between its reads, the handler can run."""
@@ -115,9 +124,11 @@ class Esp32Port(MachinePort):
         # Only for the import, and only to read, so that files which a user has open stay sound.
         roots: Any = [each for each, path in vfs.mount() if path == "/"]
         try:
-            yielding = roots and vfs.VfsLfs2(self)  # type: ignore[abstract,arg-type]
+            yielding = self._yielding or (roots and vfs.VfsLfs2(self))  # type: ignore[abstract,arg-type]
         except OSError:  # it is not littlefs
             yielding = None
+        # Mounting takes longer than an import, so one mount serves while nobody writes the flash.
+        self._yielding = self._console and yielding
         if yielding:
             vfs.umount("/")
             vfs.mount(yielding, "/", readonly=True)

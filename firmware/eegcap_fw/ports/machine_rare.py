@@ -34,12 +34,18 @@ def take_charge(port: "Any") -> None:
 
 def hand_back(port: "Any") -> None:
     if port.board.PORT == "esp32":
-        port._save_bonds()
+        _before_writes(port)
         machine.WDT(timeout=_A_WEEK_MS)  # it can't be stopped, only slowed
     else:  # machine.WDT has no stop, but an RP2 has an enable bit
         machine.mem32[port._clear_watchdog_bits] = 1 << 30
     port._console = port._watchdog = None
     micropython.kbd_intr(3)
+
+
+def _before_writes(port: "Any") -> None:
+    """On an ESP32, before the flash is written."""
+    port._save_bonds()
+    port._yielding = None  # that mount would not see the change
 
 
 def open_volume(port: "Any", device: "Any") -> "Any":
@@ -66,7 +72,7 @@ def load_saved(port: "Any") -> bytes:
 
 def store_saved(port: "Any", data: bytes) -> None:
     if port.board.PORT == "esp32":
-        port._save_bonds()
+        _before_writes(port)
     with open(_SAVED + ".new", "wb") as file:
         file.write(data)
     os.rename(_SAVED + ".new", _SAVED)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..ports.interface import Port, Radio
 
 _ATTENTIVE_US = const(300_000)  # after a command, since another often follows
+_NEXT_PING_US = const(70_000)  # in a new host's burst, whose every answer improves its clock fit
 _LOADS_AT_A_TIME = const(4)
 _COMMAND_BYTES = const(1000)  # of garbage, for the shortest
 
@@ -62,8 +63,10 @@ class Link:
             self.heap.spend(_COMMAND_BYTES + 4 * len(inbox.command))
             self.obey()
         elif self.asked_at is not None:
-            if self.port.ticks_us() - self.asked_at & TICKS > _ATTENTIVE_US:
-                self.asked_at = None
+            now = self.port.ticks_us()
+            if now - self.asked_at & TICKS > _ATTENTIVE_US:
+                if now - inbox.ping_ticks & TICKS > _NEXT_PING_US:
+                    self.asked_at = None
         sender.send()
         loads = _LOADS_AT_A_TIME
         while loads and sender.fetch and sender.fetch.load():

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _PACKETS_AT_A_TIME = const(12)  # however many credits come meanwhile, packing gets its turn
 _TIME_BYTES = const(16)
+_SHORT_PIECE_BYTES = const(16)
 _EXCEPTION_BYTES = const(96)
 
 
@@ -150,8 +151,12 @@ class Sender:
     def _fill_reply(self, size: int) -> int:
         """Returns the packet's label."""
         at = self._reply_at
-        self._payload[:size] = memoryview(self._reply)[at : at + size]
-        self._heap.room -= 96
+        if size > _SHORT_PIECE_BYTES:
+            self._payload[:size] = memoryview(self._reply)[at : at + size]
+            self._heap.room -= 96
+        else:  # there are many such, and slices would leave six times their size in garbage
+            for place in range(size):
+                self._payload[place] = self._reply[at + place]
         self._reply_at = at + size
         if self._reply_at == len(self._reply):
             self._reply, self._ending, self._reply_at = self._ending, b"", 0

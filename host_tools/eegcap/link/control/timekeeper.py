@@ -20,8 +20,10 @@ from eegcap.link.protocol.wire import TimeAnswer
 from eegcap.link.results import Reply
 
 # Random pauses put pings at every phase of the connection interval, whatever that is.
-_BURST_PINGS = 16
-_BURST_PAUSE = (0.005, 0.045)
+_RANDOM_PAUSE = (0.005, 0.045)
+# The cap answers the last ping of each radio event, so the closer they are, the less it has waited.
+_BURST_PINGS = 32
+_BURST_PAUSE = (0.005, 0.025)
 # A fit is as good as its luckiest pings. So a precise one begins with as many as the cap answers,
 # which is one each time it wakes, and slows to the steady pace over four minutes.
 _BRISK_PAUSE = (0.04, 0.5)
@@ -126,7 +128,8 @@ class Timekeeper:
                 await connection.flow.resync()
                 unanswered_since = clock()
             connection.ping()
-            await connection.sleep(self._random.uniform(*_BURST_PAUSE))
+            pause = _BURST_PAUSE if self._burst_left else _RANDOM_PAUSE
+            await connection.sleep(self._random.uniform(*pause))
             if self._burst_left:
                 self._burst_left -= 1
                 self._ping_now.clear()
@@ -136,7 +139,7 @@ class Timekeeper:
             else:
                 await connection.wait(self._ping_now, self._random.uniform(*_STEADY_PAUSE))
                 # Whatever woke us came with a connection event, so move off that phase.
-                await connection.sleep(self._random.uniform(*_BURST_PAUSE))
+                await connection.sleep(self._random.uniform(*_RANDOM_PAUSE))
 
     async def do_chores(self, connection: Connection) -> None:
         """Apart from `ping`, which must not wait for commands."""
@@ -152,7 +155,7 @@ class Timekeeper:
         connection.on_fit = self._on_relayed_fit
         while True:
             await connection.ping()  # its answer has the fit, sooner than the next beat
-            await connection.sleep(_BURST_PAUSE[1])
+            await connection.sleep(_RANDOM_PAUSE[1])
             await connection.wait(self._ping_now)
 
     def _on_relayed_fit(self, fit: Reply | None) -> None:

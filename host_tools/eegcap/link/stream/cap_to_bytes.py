@@ -27,6 +27,7 @@ _CARD_RETRY_SECONDS = 1.0
 _CARD_PATIENCE_SECONDS = 30  # for a card that was there, and may only have been jolted
 _BLOCK_CLOSES_SECONDS = 3
 _FAREWELL_SECONDS = 2
+_SHORT_PACKETS = 3  # that show that the cap has caught up. One may only be where its memory wraps.
 
 
 class Listener(bytes_to_blocks.Listener, Protocol):
@@ -59,6 +60,8 @@ class LogReceiver:
         self._live_end = 0
         self._live_at = 0.0
         self._live_hole = False
+        self._full_packet = 0  # the length of the longest
+        self._short_packets = _SHORT_PACKETS  # since the cap last skipped ahead
         self._limit: int | None = None  # where `finish` has ended the newest boot
         self._start = False
         self._first_file = ""
@@ -128,6 +131,7 @@ class LogReceiver:
     async def _subscribe(self, connection: Connection, from_start: bool = False) -> None:
         self._stop_listening()
         self._connection, self._early = connection, []
+        self._full_packet, self._short_packets = 0, _SHORT_PACKETS
         connection.live_sinks.append(self._on_live)
         reply = await connection.request("stream", on=True)
         recording, sector = reply["recording"], reply["sector"]
@@ -177,6 +181,12 @@ class LogReceiver:
             return
         position = live_position(label, self._live_end)
         log = self._boots[-1].log
+        if position - self._live_end > _BLOCK_BYTES:
+            self._short_packets = 0
+        elif len(data) < self._full_packet and self._short_packets < _SHORT_PACKETS:
+            self._short_packets += 1
+            self._wake.set()
+        self._full_packet = max(self._full_packet, len(data))
         if position > log.end:
             self._live_hole = True
             self._wake.set()
@@ -194,14 +204,16 @@ class LogReceiver:
                 await self._subscribe(connection)
             self._listener.on_link(True)
             while self._boots and (self._limit is None or self._busy()):
-                # By turns, so that neither live data nor the backlog can starve the other.
-                worked = await self._refill_from_memory(connection, self._boots[-1])
-                worked = await self._refill_from_card(connection) or worked
-                if not worked:
+                if self._link_is_full() or not await self._refill(connection):
                     await self._idle(connection)
         except ConnectionLost:
             self._listener.on_link(False)
             raise
+
+    def _link_is_full(self) -> bool:
+        """Of live packets, so a fetch would bring nothing. Yet it can cost an ESP32 frames."""
+        is_live = self._connection is not None and self._now() - self._live_at < _QUIET_SECONDS
+        return is_live and self._short_packets < _SHORT_PACKETS
 
     def _busy(self) -> bool:
         return any(boot.over or self._holes(boot) for boot in self._boots)
@@ -218,6 +230,11 @@ class LogReceiver:
             log = self._boots[-1].log
             end = await self._closed_end(connection)
             log.end, self._live_at = max(log.end, end), self._now()
+
+    async def _refill(self, connection: Connection) -> bool:
+        # By turns, so that neither live data nor the backlog can starve the other.
+        worked = await self._refill_from_memory(connection, self._boots[-1])
+        return await self._refill_from_card(connection) or worked
 
     async def _refill_from_memory(self, connection: Connection, boot: _Boot) -> bool:
         holes = _within(self._holes(boot), boot.oldest, boot.log.end)

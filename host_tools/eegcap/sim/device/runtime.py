@@ -140,6 +140,14 @@ class _MicroPython:
         return getattr(real_micropython, name)
 
     @staticmethod
+    def schedule(callback: "Any", argument: "Any") -> None:
+        """It runs at the next call to the hardware, after those that were scheduled before it."""
+        with _world.heap:
+            queued = _world.cpu.schedule(lambda _: _world.cpu.run_handler(callback, argument), None)
+        if not queued:
+            raise RuntimeError("schedule queue full")
+
+    @staticmethod
     def heap_lock() -> None:
         _world.heap.lock()
 
