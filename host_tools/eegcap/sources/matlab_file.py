@@ -24,13 +24,15 @@ from eegcap.sources.limits import MAX_CHANNELS
 _HEADER_BYTES = 128
 _ORDERS = {b"IM": "<", b"MI": ">"}
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _CHARACTERS, _NUMBERS = 1, 2, 4, range(6, 16)
+_CELL, _STRUCT, _OBJECT, _CHARACTERS, _SPARSE = 1, 2, 3, 4, 5
+_NUMBERS, _FUNCTION, _OPAQUE = range(6, 16), 16, 17
 _COMPLEX_FLAG = 0x800
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _TYPES |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 _UTF8 = 16
 _MOST_SMALL_BYTES = 1 << 16  # of a name, a shape or a text
 _MOST_DEPTH = 2
+_MOST_CHECKED_DEPTH = 100
 _PIECE_BYTES = 1 << 20
 
 
@@ -90,10 +92,10 @@ def read_variables(path: Path) -> dict[str, Any]:
             raise EegcapError(f"{path.name} is a MATLAB 7.3 file: save it again with -v7")
         try:
             _unpack(file, store)
-            found = [
-                _matrix(store, at, size, 0)
-                for _, at, size in _elements(store, 0, store.file.tell())
-            ]
+            found = []
+            for _, at, size in _elements(store, 0, store.file.tell()):
+                _check(store, at, size, 0)
+                found.append(_matrix(store, at, size, 0))
         except (ValueError, zlib.error, struct.error) as error:
             raise EegcapError(
                 f"{path.name} is a damaged MATLAB file ({error}): copy it again"
@@ -143,6 +145,36 @@ def _small(store: _Store, parts: Iterator[tuple[int, int, int]]) -> NDArray[Any]
     if kind not in _TYPES or _TYPES[kind][0] == "f" or size > _MOST_SMALL_BYTES:
         raise ValueError("a variable's description is wrong")
     return np.frombuffer(store.read(at, size), store.order + _TYPES[kind])
+
+
+def _check(store: _Store, at: int, size: int, depth: int) -> None:
+    """All of a matrix, also what we pass over: MNE may go on to give the file to scipy."""
+    if size == 0:
+        return
+    parts = _elements(store, at, at + size)
+    flags = int(_small(store, parts)[:1].sum())
+    kind, values, matrices = flags & 0xFF, 0, 0
+    if depth > _MOST_CHECKED_DEPTH or not 0 < kind <= _OPAQUE:
+        raise ValueError("an array has no known kind")
+    if kind < _FUNCTION:
+        matrices = math.prod(_small(store, parts).tolist())
+        for _ in range(2 if kind == _OBJECT else 1):  # its name, and its class's
+            _small(store, parts)
+    if kind in (_STRUCT, _OBJECT):
+        width = max(1, int(_small(store, parts)[:1].sum()))
+        matrices *= _small(store, parts).nbytes // width
+    elif _CHARACTERS <= kind < _FUNCTION:
+        matrices, values = 0, (3 if kind == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
+    for stored, start, length in parts:
+        if stored == _MATRIX:
+            _check(store, start, length, depth + 1)
+            matrices -= 1
+        elif stored in _TYPES:
+            values -= 1
+        else:
+            raise ValueError("an array has no known type")
+    if kind < _FUNCTION and (values or matrices):
+        raise ValueError("an array's parts do not suit its shape")
 
 
 def _matrix(store: _Store, at: int, size: int, depth: int) -> tuple[str, Any]:

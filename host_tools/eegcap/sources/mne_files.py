@@ -49,7 +49,8 @@ def read_raw(
     skips: Sequence[tuple[int, int]] = (),
 ) -> Recording:
     """`channels` describes each of the Raw's own, and `skips` are as for a Timeline."""
-    rows, kinds = int(raw.n_times), raw.get_channel_types()
+    with explained(path):
+        rows, kinds = int(raw.n_times), raw.get_channel_types()
     # FIF has the rate in single precision, where 173.61 is 173.61000061.
     rate = float(raw.info["sfreq"])
     limits.check_channels(path, len(kinds))

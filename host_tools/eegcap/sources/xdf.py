@@ -21,6 +21,7 @@ from eegcap.sources.options import Options
 from eegcap.sources.timeline import Floats, Timeline
 from eegcap.sources.timing import Evidence
 from eegcap.sources.units import is_known_unit, kind_of, microvolts_per, positive_number
+from eegcap.sources.xdf_chunks import sound_chunks
 
 Tree = dict[str, Any]  # pyxdf's form of XML: a list of children for each tag
 
@@ -45,11 +46,11 @@ def read_xdf(path: Path, options: Options) -> list[Recording]:
         if number not in held:
             held[number] = HeldRows(path, values.shape[1], mends=True)
         held[number].append(values.T.astype(np.float64))
-        options.progress(file.tell(), size)
+        options.progress(file.tell(), sound_size)
         return np.empty((len(values), 0)), stamps, stream
 
     size = path.stat().st_size
-    with path.open("rb") as file, _complaints(path) as complaints:
+    with sound_chunks(path) as (file, sound_size), _complaints(path) as complaints:
         streams, header = pyxdf.load_xdf(file, on_chunk=park, dejitter_timestamps=False)
     streams = [each for each in streams if len(each["time_stamps"])]
     signals = [each for each in streams if each["info"]["stream_id"] in held]
@@ -57,9 +58,8 @@ def read_xdf(path: Path, options: Options) -> list[Recording]:
         raise EegcapError(f"{path.name} has no stream of samples at a steady rate: choose another")
     markers = [m for each in streams if each["info"]["stream_id"] not in held for m in _texts(each)]
     limits.check_markers(path, len(markers))
-    damage = ["The file is cut or damaged, so samples or markers may be missing."] * any(
-        each.levelno >= logging.ERROR for each in complaints
-    )
+    is_damaged = sound_size < size or any(each.levelno >= logging.ERROR for each in complaints)
+    damage = ["The file is cut or damaged, so samples or markers may be missing."] * is_damaged
     began = clock_moment(_text((header or {}).get("info"), "datetime"))
     earliest = min(each["time_stamps"][0] for each in signals)
     recordings = []
