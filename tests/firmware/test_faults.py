@@ -34,6 +34,18 @@ def test_a_short_upset_costs_nothing(fault, kind, words, board, tmp_path):
     assert words in events(recording, kind)[0].text
 
 
+@pytest.mark.parametrize("board", ["esp32s3", "pico_w"])
+def test_a_frame_that_is_read_late_shifts_no_index_across_a_chip_fault(board, tmp_path):
+    source, faults = eeg(23), []
+    for number in range(4):  # each at another phase of the conversions
+        at, phase = 3 + 5 * number, 0.001 * number
+        faults += [f"chip-halt@{at}+0.5", f"capture-exception@{at + 0.499}"]  # the first frame back
+        faults += [f"cpu-stall@{at + 2}+{0.0205 + phase}", f"chip-reset@{at + 2.0235 + phase}"]
+    _, recording = record(tmp_path, input=source, board=board, faults=faults, clock_error=0.003)
+    assert recording.samples == source.samples
+    assert_promise_kept(recording, source)
+
+
 def test_a_card_that_stays_out_for_long_leaves_one_recording_with_one_gap(tmp_path):
     source = eeg(20)
     _, recording = record(tmp_path, input=source, faults=["card-out@2+14"])

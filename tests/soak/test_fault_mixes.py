@@ -8,7 +8,7 @@ import pytest
 import eegcap
 from eegcap import sim
 from support.caps import connected, virtual_time
-from support.fault_mixes import DURATIONS, SECONDS, mix
+from support.fault_mixes import DURATIONS, SECONDS, crowded_mix, mix
 from support.own_boards import WITH_CARD_OR_FOLDER, WITH_RADIO, for_long_tests
 from support.virtual_cap import assert_promise_kept
 
@@ -29,6 +29,18 @@ def test_on_the_card(board, size, tmp_path):
         total += setup["input"].samples
     assert kept > total / 2  # gaps everywhere would also keep the promise
     print(f"\n{board}, card: {size(2, 100)} mixes, {kept / total:.1%} of frames kept, none wrong")
+
+
+@pytest.mark.parametrize("board", ["esp32", "pico_w", "feather_nrf52840"])
+def test_faults_that_crowd_one_another_shift_no_index(board, size, tmp_path):
+    for seed in range(size(1, 100)):
+        setup, card = crowded_mix(board, seed), tmp_path / f"{seed}.img"
+        sim.run(sim.Setup(card=card, **setup))
+        try:
+            assert_promise_kept(eegcap.read(card), setup["input"])
+        except AssertionError as error:
+            raise AssertionError(f"seed {seed}: {setup['faults']}") from error
+        card.unlink()
 
 
 @pytest.mark.parametrize("board", for_long_tests(WITH_RADIO))

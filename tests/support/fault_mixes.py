@@ -22,6 +22,14 @@ DURATIONS = {
     "exception": (0, 0),
     "capture-exception": (0, 0),
 }
+_UPSETS = {  # and the longest of each
+    "card-stall": 3,
+    "card-out": 2,
+    "cpu-stall": 0.3,
+    "chip-reset": 0,
+    "chip-halt": 1,
+    "capture-exception": 0,
+}
 
 
 def _can_suffer(board, kind):
@@ -54,3 +62,16 @@ def mix(board, seed):
         "clock_error": dice.uniform(-0.005, 0.005),
         "seed": seed,
     }
+
+
+def crowded_mix(board, seed):
+    """The faults that upset capture, twice over, and many within a moment of the last."""
+    setup, dice, at, faults = mix(board, seed), random.Random(seed), 2, []
+    kinds = [kind for kind in _UPSETS if _can_suffer(boards.load_board(board), kind)]
+    for kind in dice.choices(kinds, k=2 * len(setup["faults"])):
+        at += dice.choice([dice.uniform(0, 0.02), dice.uniform(0.1, 0.7), dice.uniform(0.5, 2)])
+        shortest, longest = DURATIONS[kind][0], _UPSETS[kind]
+        duration = shortest + (longest - shortest) * dice.random() ** 2
+        if at < SECONDS - 4:
+            faults.append(sim.Fault(kind, round(at, 4), round(duration, 4)))
+    return setup | {"faults": faults}

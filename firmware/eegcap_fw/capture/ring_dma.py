@@ -116,9 +116,10 @@ class DmaRing(Ring):
             unread = (edge - state[LAST_EDGE]) % state[EDGE_PERIOD]
             last = self.ticks[state[HEAD] - 1] if self._timed else now - age_us - unread * period
             late_us = (now - last & TICKS) - unread * period
-            if late_us <= period or not (unread and may_wait):
+            if (late_us <= period and self._timed) or not (unread and may_wait):
                 break
             # Either DRDY has fallen silent, or the chip is slower than its times have assumed.
+            # With no times, only the next edge can tell, since an edge's age wraps.
             silent, may_wait = not self._await_edge(), False
         if not unread:
             self._patience = 1 if late_us > 2 * period else self._patience
@@ -129,6 +130,8 @@ class DmaRing(Ring):
             period += (late_us - age_us) // unread
             if unread > _BATCH_FRAMES // 2:  # for frames that a silence follows
                 port.period_us += period - port.period_us + 2 >> 2
+        elif not self._timed:  # then nothing says when they came
+            return unread
         elif late_us < 0:
             period += late_us // unread
         while unread:

@@ -45,8 +45,7 @@ def report(operator: "Operator") -> None:
     if error:
         cause = "was removed after an error" if error is True else explain(error)
         recorder.note("error", text="the DRDY handler %s, and capture goes on" % cause)
-    if operator.chips.fault and recorder.unbroken:
-        recorder.fix_clock()
+    if operator.chips.fault and recorder.unbroken and recorder.fix_clock():
         operator.chips.fault = None
         recorder.note("chip", text="the ADS1299 is back; the gap's length is by the clock")
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .writer import BlockWriter
 
 _TIMED_FRAMES = const(16)
+_ENOUGH_FRAMES = const(8)  # for one of them to have been read promptly
 
 
 class Recorder:
@@ -72,6 +73,9 @@ class Recorder:
         while waiting > 0:
             if not self.placed:
                 self._place(waiting)
+                waiting = ring.waiting()
+                if not self.placed:
+                    return
             slot = ring.state[TAIL]
             count = self.plain_run(self.slice, self.writer.status, self.last_ticks, self.longest_us)
             if count:
@@ -89,17 +93,29 @@ class Recorder:
             self._poll()
 
     def _place(self, waiting: int) -> None:
-        """Time the first frames since START or a silence, and log those that came before them."""
+        """Time the first frames since START or a silence, and log those that came before them.
+
+        It waits for several, since one that was read late would put all that follow a sample off.
+        """
         ring, slot = self.ring, self.ring.state[TAIL]
-        self.placed = True
         if not self.clock.known:
             self.last_ticks = ring.ticks[slot] - self.period_us * ring.steps[slot] & TICKS
+            self.placed = True
             return
+        self.good_ticks = ring.ticks[slot + waiting - 1 & ring.mask]
+        if waiting < _ENOUGH_FRAMES:
+            return
+        first = slot + (ring.steps[slot] > 1)  # read late, it may be from before another silence
         edges, late_us, period_ns = 0, TICKS, self.clock.period_ns
-        for index in range(slot, slot + min(waiting, _TIMED_FRAMES)):
+        for index in range(first, slot + min(waiting, _TIMED_FRAMES)):
             edges += ring.steps[index & ring.mask]
             passed_us = elapsed(ring.ticks[index & ring.mask], self.last_ticks)
-            late_us = min(late_us, passed_us - edges * period_ns // 1000)  # a read is never early
+            passed_us -= edges * period_ns // 1000
+            if passed_us - late_us > self.longest_us - self.period_us:  # and so are those before
+                ring.state[TAIL] = index & ring.mask
+                return
+            late_us = min(late_us, passed_us)  # a read is never early
+        ring.state[TAIL], self.placed = first & ring.mask, True
         missed = small((late_us * 1000 + period_ns // 2) // period_ns)
         if missed > 0:
             self.add_gap(missed, fmt.GAP_CHIP)
@@ -133,6 +149,8 @@ class Recorder:
                 writer.status[index] = frames[first + index // 3 * CHIP_BYTES + index % 3]
             writer.add_status()
             return 0
+        if self.fix_clock():  # while it can be, in case the chips fail soon after this gap
+            self._heap.room -= 500
         self.add_gap(step - 1, ring.state[CAUSE] or fmt.GAP_LATE)
         ring.steps[slot], ring.state[CAUSE] = 1, 0
         self.last_ticks = ticks - period_us
@@ -157,10 +175,13 @@ class Recorder:
             looked = now
             self._poll_now()
 
-    def fix_clock(self) -> None:
-        """Time the newest frame. A read is never early, so the promptest of several is best."""
-        if not self.unbroken:
-            return
+    def fix_clock(self) -> bool:
+        """Time the newest frame by the promptest of several, since a read is never early.
+
+        Returns False if they are too few, which would be worse than the last fix.
+        """
+        if self.unbroken < (_ENOUGH_FRAMES if self.clock.known else 1):
+            return False
         ring, lateness = self.ring, 0
         for back in range(1, min(self.unbroken, _TIMED_FRAMES, ring.mask - 1 - ring.waiting())):
             ticks = ring.ticks[ring.state[TAIL] - 1 - back & ring.mask]
@@ -169,3 +190,4 @@ class Recorder:
             self._poll()
         self.clock.fix(self.writer.next_sample() - 1, self.uptime.at(self.last_ticks) - lateness)
         self.port.period_us = (self.clock.period_ns + 500) // 1000
+        return True

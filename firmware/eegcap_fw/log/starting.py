@@ -7,7 +7,7 @@ from micropython import const
 
 from .. import log_format as fmt
 from ..capture.chip_bus import START, STOP, tell
-from ..capture.ring import CHIP_BYTES, LAST_EDGE, SLOTS
+from ..capture.ring import CHIP_BYTES, HEAD, LAST_EDGE, SLOTS, TAIL
 from ..capture.sample_clock import SampleClock
 from ..timebase import small
 from .buffer import ENDS_RECORDING
@@ -78,7 +78,9 @@ def start_chips(recorder: "Recorder", chips: "Chips") -> None:
             pass
     tell(chips, None, START)
     ended = _now(recorder)
-    recorder.ring.state[LAST_EDGE] = port.count_edges()
+    state = recorder.ring.state
+    state[TAIL] = state[HEAD]  # frames that were too few to be timed
+    state[LAST_EDGE] = port.count_edges()
     recorder.ring.unlock()
     uptime.update(port.ticks_us())
     recorder.converting, recorder.placed, recorder.good_ticks = True, False, uptime.ticks
@@ -92,7 +94,7 @@ def start_chips(recorder: "Recorder", chips: "Chips") -> None:
 
 
 def end(recorder: "Recorder", document: bytes) -> None:
-    """The ring is locked and empty."""
+    """The ring is locked and packed."""
     if not recorder.converting and recorder.clock.known:
         _lose_until(recorder, recorder.clock.sample_at(_now(recorder)))
     recorder.writer.add_event(None, document)
