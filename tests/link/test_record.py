@@ -9,7 +9,8 @@ import pytest
 
 import eegcap
 from eegcap import EegcapError
-from eegcap.link import LinkState, Lost, Samples, Segment, SegmentEnd
+from eegcap.link import LinkState, Lost, RefusedError, Samples, Segment, SegmentEnd
+from eegcap.link.protocol.direct import DirectConnection
 from eegcap.link.saving.journal import Journal
 from eegcap.sim import Fault
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
@@ -39,6 +40,26 @@ async def test_from_now_on_saves_exactly_the_seconds_with_names_and_a_start(tmp_
     assert copy.metadata["subject"] == "S7" and copy.channel_names[0] == "Fp1"
     assert abs((copy.start - fit.utc(first)).total_seconds()) < 0.005
     assert_same_codes(copy, EEG, first)
+
+
+@virtual_time
+async def test_a_passing_shortage_of_the_caps_memory_ends_no_recording(tmp_path, monkeypatch):
+    exchange, short_at = DirectConnection._exchange, ["auth", "status", "stream", "fetch"]
+    text = "the cap ran out of memory: ask for less, or restart it"
+
+    async def refuse_each_once(connection, document):
+        if document["op"] in short_at:
+            short_at.remove(document["op"])
+            raise RefusedError(text)
+        return await exchange(connection, document)
+
+    monkeypatch.setattr(DirectConnection, "_exchange", refuse_each_once)
+    async with connected() as (_, cap):
+        recorded = await cap.record(tmp_path / "a.eeg", seconds=3, from_start=True)
+        assert (recorded.samples, recorded.lost_samples, short_at) == (750, 0, [])
+        short_at += ["status"] * 2
+        with pytest.raises(RefusedError, match="out of memory"):
+            await cap.status()
 
 
 @virtual_time

@@ -6,7 +6,13 @@ from contextlib import suppress
 from bleak.backends.device import BLEDevice
 
 from eegcap.errors import EegcapError
-from eegcap.link.errors import ConnectionLost, LinkError, NobodyThere
+from eegcap.link.errors import (
+    ConnectionLost,
+    LinkError,
+    NobodyThere,
+    RefusedError,
+    is_out_of_memory,
+)
 from eegcap.link.protocol.connection import Connection
 from eegcap.link.protocol.direct import DirectConnection, require_key
 from eegcap.link.protocol.guest import program_name
@@ -119,6 +125,8 @@ class Dialler:
             await connection.close()
             if isinstance(error, TimeoutError):
                 raise ConnectionLost(str(discovery.not_in_reach(connection.address))) from error
+            if isinstance(error, RefusedError) and is_out_of_memory(error):
+                raise ConnectionLost(str(error)) from error
             raise
         self._name, self.key = connection.name, connection.key
         return connection

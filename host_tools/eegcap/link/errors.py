@@ -15,6 +15,11 @@ class RefusedError(EegcapError):
         self.code = code
 
 
+def is_out_of_memory(error: RefusedError) -> bool:
+    """The cap then collects its garbage, so the same command usually works at the next try."""
+    return str(error).startswith("the cap ran out of memory")
+
+
 class ConnectionLost(LinkError):
     """One connection ended. The session makes another, so users don't see this."""
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from eegcap.errors import EegcapError
 from eegcap.link import keys
-from eegcap.link.errors import ConnectionLost, RefusedError
+from eegcap.link.errors import ConnectionLost, RefusedError, is_out_of_memory
 from eegcap.link.protocol import wire
 from eegcap.link.protocol.connection import Connection, Fetched, Sink
 from eegcap.link.protocol.flow import Flow
@@ -191,6 +191,8 @@ class DirectConnection(Connection):
         try:
             reply = await self.request("auth", proof=proof.hex())
         except RefusedError as error:
+            if is_out_of_memory(error):
+                raise
             raise different_key(self.name, error.code) from error
         expected = wire.digest(key, protocol.CAP_PROOF + nonces)
         if not hmac.compare_digest(bytes.fromhex(reply["proof"]), expected):

@@ -1,16 +1,18 @@
 """A link to one cap that outlives its connections."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable
 from typing import Any, Protocol, TypeVar
 
-from eegcap.link.errors import ConnectionLost, LinkError
+from eegcap.link.errors import ConnectionLost, LinkError, RefusedError, is_out_of_memory
 from eegcap.link.protocol.connection import Connection
 from eegcap.link.results import Reply
 
 Result = TypeVar("Result")
 
 _PAUSE_SECONDS = 0.25
+_SHORT_OF_MEMORY_SECONDS = 10  # twice within this is no passing shortage
 
 
 class Route(Protocol):
@@ -93,11 +95,16 @@ class Session:
         """Do some work, again on each new connection until it is done."""
         failures = 0
         loop = asyncio.get_running_loop()
-        first_failure = 0.0
+        first_failure, short_of_memory_at = 0.0, -math.inf
         while True:
             connection = await self.connection(for_ever=for_ever)
             try:
                 return await work(connection)
+            except RefusedError as error:
+                again = loop.time() - short_of_memory_at < _SHORT_OF_MEMORY_SECONDS
+                if again or not is_out_of_memory(error):
+                    raise
+                short_of_memory_at = loop.time()
             except ConnectionLost as error:
                 failures += 1
                 first_failure = first_failure or loop.time()

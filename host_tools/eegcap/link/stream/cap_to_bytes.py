@@ -200,7 +200,7 @@ class LogReceiver:
             if self._limit is not None:
                 if (await connection.request("status"))["boot"] != self._boots[-1].id:
                     self._boots[-1].over = True
-            elif connection is not self._connection:
+            elif connection is not self._connection or self._early is not None:
                 await self._subscribe(connection)
             self._listener.on_link(True)
             while self._boots and (self._limit is None or self._busy()):
