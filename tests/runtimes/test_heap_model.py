@@ -139,6 +139,11 @@ def test_an_import_holds_off_callbacks_unless_the_block_device_lets_them_in(tmp_
     assert longest_us < 5000 if yielding else longest_us > 8000
 
 
+def test_every_run_takes_the_same_time():
+    boots = [sim.run(sim.Setup(seconds=0.1, no_card=True)).boots[0] for _ in range(4)]
+    assert len({(each["now_ns"], each["allocated_bytes"]) for each in boots}) == 1
+
+
 def test_a_hard_handler_may_not_allocate(tmp_path):
     program = """
         import time

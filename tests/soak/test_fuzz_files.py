@@ -123,6 +123,7 @@ def blocks(tmp_path, monkeypatch):
 
 TEXTS = ["gui1", "gui6", "brainflow", "cyton_card", "table", "dated", "csv"]
 THROUGH_LIBRARIES = ["vhdr", "vmrk", "set", "xdf"]
+HARD_SEEDS = {"xdf": [301, 317], "set": [273], "fif": [333]}  # a library alone fails on these
 
 
 @pytest.mark.parametrize(
@@ -132,7 +133,7 @@ def test_other_systems_files(size, tmp_path, kind):
     path = make_sample(kind, tmp_path)
     clean, outcomes = path.read_bytes(), set()
     use(path, tmp_path / "out.bdf", {})
-    for seed in range(size(60, 1500)):
+    for seed in [*range(size(60, 1500)), *HARD_SEEDS.get(kind, [])]:
         path.write_bytes(damage(clean, random.Random(seed)))
         options = {"rate": 250, "unit": "uV"} if seed % 3 == 0 else {}
         with guarded(seed, outcomes):

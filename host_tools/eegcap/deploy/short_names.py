@@ -26,7 +26,7 @@ _REACHED_FROM_OUTSIDE = (
     "NAME "  # a board file has one too
     "Packer pack update_crc "  # the kernels, whose time is counted
 )
-_OURS = ("self", "port", "radio", "inbox", "bonds", "MachinePort")
+_OURS = ("self", "port", "radio", "inbox", "MachinePort")
 # Users call their functions with keywords.
 _PUBLIC_MODULES = ("eegcap_fw", "eegcap_fw.control.repl")
 

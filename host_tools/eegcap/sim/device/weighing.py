@@ -8,6 +8,7 @@ import io
 import struct
 import sys
 from array import array
+from collections import OrderedDict
 
 import uctypes
 
@@ -137,7 +138,8 @@ class Unplaced:
     """
 
     def __init__(self) -> None:
-        self._newest: dict[Any, Any] | None = {}
+        # A plain dict's order would follow the classes' addresses, and so would differ by run.
+        self._newest: dict[Any, Any] | None = OrderedDict()
         self._classes: list[Any] = []
 
     def watch_classes(self, module: "Any") -> None:
