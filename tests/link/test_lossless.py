@@ -17,7 +17,8 @@ async def record_and_compare(source, folder, seconds, **options):
         radio, status = (await sim.report())["radio"], await cap.status()
     for copy in (eegcap.read(folder / "out.bdf"), eegcap.read(folder / "card.img")):
         assert copy.samples >= seconds * 250 and not copy.gaps
-        assert_same_codes(copy, source)
+        compared = min(copy.samples, source.samples)  # a long refill may outlast the input
+        np.testing.assert_array_equal(copy.codes(0, compared), source.codes(0, compared))
     assert (recorded.samples, recorded.lost_samples, recorded.warnings) == (seconds * 250, 0, [])
     assert sorted(each.name for each in folder.iterdir()) == ["card.img", "out.bdf"]
     assert radio["truncated"] == 0

@@ -6,10 +6,17 @@ import pytest
 
 import eegcap
 from eegcap import link, sim
+from eegcap.link.transports.interface import Inlet
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
 from support.virtual_cap import assert_promise_kept, eeg
 
 BOARDS = ["esp32s3", "esp32"]
+
+
+async def write_at_once(cap, count):
+    """As a host that doesn't spread its writes. These are pieces of no command."""
+    transport = (await cap._session.connection())._transport
+    await asyncio.gather(*(transport.write(Inlet.COMMAND, b"\0") for _ in range(count)))
 
 
 @pytest.mark.parametrize("board", BOARDS)
@@ -45,17 +52,27 @@ async def test_runs_of_writes_around_collections_cost_no_frame(tmp_path, channel
     async with connected(radio, input=source, card=card) as (served, cap):
         before = await served.report()
         # A host that keeps the radio busy while the cap works.
-        flow = (await cap._session.connection()).flow
         for number in range(30):
             marking = asyncio.create_task(cap.mark(f"{number:<150}x"))
             while not marking.done():
-                for _ in range(6):
-                    flow.send_ping(lambda: None)
+                await write_at_once(cap, 6)
                 await asyncio.sleep(0.035)
             await marking
         after = await served.report()
     assert after["collections"] - before["collections"] >= 10
     assert not eegcap.read(card).gaps
+
+
+@virtual_time
+async def test_writes_that_an_outage_has_piled_up_cost_a_dozing_s3_no_frame(tmp_path):
+    async with connected({"packets_per_event": 16}, card=tmp_path / "card.img") as (served, cap):
+        for _ in range(5):
+            await asyncio.sleep(2)
+            served.inject("radio-out", 1)
+            await asyncio.sleep(0.1)
+            await write_at_once(cap, 60)
+        await asyncio.sleep(2)
+    assert not eegcap.read(tmp_path / "card.img").gaps
 
 
 @virtual_time

@@ -75,6 +75,8 @@ class DmaRing(Ring):
             self._timed |= state[HEAD] != head
             age_us = port.ticks_us() - self.ticks[state[HEAD] - 1] & TICKS
             if self._timed and age_us > port.period_us + _TICK_ERROR_US:
+                if port.count_edges() != state[LAST_EDGE] and not self.error:
+                    continue  # it is we who were held up
                 self._patience = 1  # started in a silence, the DMA could miss that there was one
                 return 1
             self._dma.start(port.period_us, self._timed)

@@ -166,6 +166,7 @@ class Recorder:
         if not self.converting:
             return 0
         self.pack()
+        self._poll_now()  # a frame that came meanwhile is not a fresh one
         began = looked = self.port.ticks_us()
         head = self.ring.state[HEAD]
         while True:

@@ -32,10 +32,12 @@ def fit(recorder: "Recorder", chips: "Chips", rate: int) -> None:
     # At 1000 SPS, half a ring is over before a Pico has loaded a page from its flash.
     capture = recorder.port.board.CAPTURE
     halves = capture == "scheduled" or (capture == "hard" and rate == 250)
-    if not halves or len(writer.block) >= _ROOMY_BLOCK:
-        ring = recorder.make_ring(recorder.port, chips.count, channels)
-    else:  # the heap is tight
+    # Either the heap is tight, or two chips leave an ESP32 less time to collect all that is in it.
+    hurried = capture == "scheduled" and chips.count > 1 and rate == 250
+    if hurried or (halves and len(writer.block) < _ROOMY_BLOCK):
         ring = recorder.make_ring(recorder.port, chips.count, channels, SLOTS // 2)
+    else:
+        ring = recorder.make_ring(recorder.port, chips.count, channels)
     recorder.ring = writer.ring = ring
     stride = chips.count * CHIP_BYTES
     offsets = tuple(range(4, stride, CHIP_BYTES))

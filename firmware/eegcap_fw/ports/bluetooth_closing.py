@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 def _close(radio: "Any") -> None:
-    if not radio._on_secret:
+    if not radio._tell_port:
         radio._ble.irq(None)
         radio._ble.active(False)
         return
@@ -18,4 +18,4 @@ def _close(radio: "Any") -> None:
     for _ in range(100):
         if radio.connected:
             time.sleep_ms(50)
-    radio._ble.irq(radio._on_secret)
+    radio._ble.irq(radio._tell_port)

@@ -27,7 +27,7 @@ class BluetoothRadio:
     _ble: "Any"
     _notify: "Any"  # its method, which is quicker to reach here
     _inbox: "Inbox"
-    _on_secret: "Any"
+    _tell_port: "Any"
     _adverts: "tuple[int, bytes, bytes]"  # the interval, the data and the scan response
     _data: "Any"  # this and the next three are the characteristics' handles
     _command: "Any"
@@ -54,7 +54,7 @@ class BluetoothRadio:
         elif event == _CONNECTED:
             self._connection = data[0]
             self.connected = True
-            if self._on_secret:
+            if self._tell_port:
                 self._connected_at = time.ticks_ms()
                 self.stranger_seconds = _PAIRING_SECONDS + protocol.STRANGER_SECONDS
         elif event == _DISCONNECTED:
@@ -66,9 +66,7 @@ class BluetoothRadio:
         elif event == _ENCRYPTED:
             seconds = time.ticks_diff(time.ticks_ms(), self._connected_at) // 1000
             self.stranger_seconds = min(seconds, _PAIRING_SECONDS) + protocol.STRANGER_SECONDS
-        elif self._on_secret:
-            return self._on_secret(event, data)
-        return None
+        return self._tell_port(event, data) if self._tell_port else None
 
     def advertise(self) -> None:
         self._ble.gap_advertise(self._adverts[0], self._adverts[1], resp_data=self._adverts[2])

@@ -20,21 +20,21 @@ _NOTIFY = const(0x0010)
 _WRITE_ENCRYPTED = const(0x1000)
 
 
-def open_radio(name: str, inbox: "Inbox", on_secret: "Any") -> BluetoothRadio:
-    """The ESP32's NimBLE pairs, and so has `on_secret`. The Pico's BTstack queues in our heap."""
+def open_radio(name: str, inbox: "Inbox", tell_port: "Any") -> BluetoothRadio:
+    """Only an ESP32 has `tell_port`: its NimBLE pairs. The Pico's BTstack queues in our heap."""
     radio, ble = BluetoothRadio(), bluetooth.BLE()
-    radio._ble, radio._inbox, radio._on_secret = ble, inbox, on_secret
+    radio._ble, radio._inbox, radio._tell_port = ble, inbox, tell_port
     radio._notify = ble.gatts_notify
     radio.connected, radio._connection, radio._connected_at, radio.mtu = False, 0, 0, 23
-    radio.queues_in_heap, radio.most_packets = not on_secret, 12 if on_secret else 64
+    radio.queues_in_heap, radio.most_packets = not tell_port, 12 if tell_port else 64
     radio.stranger_seconds = protocol.STRANGER_SECONDS
     radio._adverts = INTERVAL_MS * 1000, advertisement(), scan_response(name)
-    if not on_secret:
+    if not tell_port:
         ble.active(True)
     elif not ble.active():  # the port has started it, if there was room
         raise MemoryError("too little is left for Bluetooth")
     ble.config(gap_name=name, mtu=protocol.MAX_PACKET_BYTES + 3)
-    writable = _WRITE_NO_RESPONSE | (_WRITE_ENCRYPTED if on_secret else 0)
+    writable = _WRITE_NO_RESPONSE | (_WRITE_ENCRYPTED if tell_port else 0)
     characteristics = (
         (bluetooth.UUID(protocol.DATA_UUID), _NOTIFY),
         (bluetooth.UUID(protocol.COMMAND_UUID), writable | _WRITE),

@@ -21,7 +21,9 @@ _RADIO_BYTES = const(60_000)  # an estimate
 _GROWN_BYTES = const(80_000)  # more than any heap starts with
 _DOZING_HZ = const(80_000_000)  # the least that the radio allows
 _SHORTEST_DOZE_MS = const(20)
+_WAKING_WRITES = const(3)  # taken at that speed, a long run of them would outlast a frame
 _LONG_PERIOD_US = const(3000)
+_WRITTEN = const(3)
 
 # NimBLE's bonds are kept, so that a computer asks its user to pair only once. They are in
 # ESP-IDF's store of small values, which writes one in about 2 ms. A file would take 45.
@@ -41,7 +43,7 @@ class Esp32Port(MachinePort):
         machine.freq(self._hertz)
         # The first ESP32 would have to stop its PLL, on which the radio runs.
         self._dozes = board.MCU == "ESP32S3"
-        self._dozing = False
+        self._dozing = 0  # the writes that it takes to end the doze
         self._handler: Any = bool  # which takes an argument, and does nothing
         self._yielding: Any = None  # the flash's files, as imports see them
 
@@ -57,7 +59,7 @@ class Esp32Port(MachinePort):
         # The heap grows out of the pool that Bluetooth draws on, and Bluetooth that starts with
         # too little panics the chip. So it starts first, and never stops.
         ble = bluetooth.BLE()
-        ble.irq(self._on_secret)  # NimBLE asks for its secrets as it starts
+        ble.irq(self._on_radio_event)  # NimBLE asks for its secrets as it starts
         pool = sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
         if not ble.active() and pool >= _RADIO_BYTES:
             ble.config(le_secure=True, bond=True, mitm=False)
@@ -95,7 +97,7 @@ class Esp32Port(MachinePort):
     def _collect(self) -> None:
         if self._dozing:  # an exception ended the doze
             machine.freq(self._hertz)
-        self._dozing, self._yielding = False, None
+        self._dozing, self._yielding = 0, None
         # No jump lies between these, so the frame that comes meanwhile is read before all else.
         schedule(self._handler, None)
         gc.collect()
@@ -108,12 +110,12 @@ class Esp32Port(MachinePort):
 
     def sleep_ms(self, milliseconds: int) -> None:
         if milliseconds >= _SHORTEST_DOZE_MS and self._dozes and self._unhurried:
-            self._dozing = True
             machine.freq(_DOZING_HZ)
+            self._dozing = _WAKING_WRITES
         MachinePort.sleep_ms(self, milliseconds)  # `finally` would put this frame on the heap
         if self._dozing:
             machine.freq(self._hertz)
-            self._dozing = False
+            self._dozing = 0
 
     def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
         """littlefs takes milliseconds to find a file. Between its reads, the handler can run."""
@@ -145,9 +147,14 @@ class Esp32Port(MachinePort):
         if self._unhurried and self._unsaved:
             self._save_bonds(1)
 
+    def _on_radio_event(self, event: int, data: "Any") -> "Any":
+        if event == _WRITTEN and self._dozing:
+            self._dozing -= 1
+            if not self._dozing:
+                machine.freq(self._hertz)
+        return self._on_secret(event, data) if _GET_SECRET <= event <= _SET_SECRET else None
+
     def _on_secret(self, event: int, data: "Any") -> "Any":
-        if event != _GET_SECRET and event != _SET_SECRET:
-            return None
         key = data[2 if event == _GET_SECRET else 1]
         start = bytes((data[0],)) + (bytes((len(key),)) + bytes(key) if key else b"")
         found = [each for each in self._secrets if each.startswith(start)]

@@ -22,7 +22,7 @@ _RARE_PAGE = const("eegcap_fw.ports.machine_rare")
 
 
 class MachinePort:
-    _on_secret: "Any" = None  # where the stack pairs
+    _on_radio_event: "Any" = None  # an ESP32's, whose stack pairs
     _clear_watchdog_bits: int  # an address, on an RP2
     period_us: int  # the recorder sets it, so no other name may share its short one
     KEEPS_PAGES = True

@@ -81,4 +81,4 @@ def store_saved(port: "Any", data: bytes) -> None:
 def open_radio(port: "Any", name: str, inbox: "Inbox") -> "Radio":
     from .bluetooth_setup import open_radio
 
-    return open_radio(name, inbox, port._on_secret)
+    return open_radio(name, inbox, port._on_radio_event)

@@ -14,8 +14,6 @@ from eegcap_fw import protocol
 _RESYNC = bytes([protocol.RESYNC])
 _NOTHING = b"\0"  # a piece of no command
 _SMALLEST_WRITE = 20
-# An ESP32 reads no frame while it takes a run of writes, so a long one is spread over radio events.
-_WRITES_AT_A_TIME, _PAUSE_SECONDS = 6, 0.03
 
 
 class Flow:
@@ -76,7 +74,6 @@ class Flow:
             return True
 
     async def _write_in_order(self) -> None:
-        in_a_row = 0
         try:
             with suppress(ConnectionLost):
                 while True:
@@ -85,10 +82,6 @@ class Flow:
                         on_sending()
                     if data:
                         await self._transport.write(inlet, data, confirmed)
-                    in_a_row = 0 if self._writes.empty() else in_a_row + 1
-                    if in_a_row == _WRITES_AT_A_TIME:
-                        in_a_row = 0
-                        await asyncio.sleep(_PAUSE_SECONDS)
         finally:
             self._owner.drop()
 

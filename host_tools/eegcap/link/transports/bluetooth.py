@@ -29,6 +29,9 @@ _PAIRING_REMEDY = (
     "accept the system's prompt, or remove the cap from the system's Bluetooth devices"
 )
 _DISCONNECT_SECONDS = 5
+# An ESP32 reads no frame while it takes a radio event's writes, and at 1000 SPS has time for four.
+# So each is followed by a pause. A credit's is the shortest, since the stream waits for those.
+_PAUSE_SECONDS = {Inlet.COMMAND: 0.011, Inlet.PING: 0.009, Inlet.CREDIT: 0.007}
 
 
 class BluetoothTransport:
@@ -59,6 +62,7 @@ class BluetoothTransport:
             await self._client.start_notify(
                 protocol.DATA_UUID, lambda _, data: on_packet(bytes(data))
             )
+            await asyncio.sleep(_PAUSE_SECONDS[Inlet.COMMAND])  # that was a write too
         except _RADIO_ERRORS as error:
             raise await self._explain(error) from error
 
@@ -67,6 +71,7 @@ class BluetoothTransport:
             await self._client.write_gatt_char(_UUIDS[inlet], data, response=confirmed)
         except _RADIO_ERRORS as error:
             raise ConnectionLost(f"the connection to the cap was lost ({error})") from error
+        await asyncio.sleep(_PAUSE_SECONDS[inlet])
 
     async def close(self) -> None:
         with suppress(*_RADIO_ERRORS):
