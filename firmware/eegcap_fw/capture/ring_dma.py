@@ -69,14 +69,13 @@ class DmaRing(Ring):
                     self._dma = None
                     return Ring.read(self, None)
         while self._room():
+            now = port.ticks_us()  # first, since a hold-up costs frames while the DMA stands
             self._stop()
             head = state[HEAD]
             Ring.read(self, None)
             self._timed |= state[HEAD] != head
-            age_us = port.ticks_us() - self.ticks[state[HEAD] - 1] & TICKS
-            if self._timed and age_us > port.period_us + _TICK_ERROR_US:
-                if port.count_edges() != state[LAST_EDGE] and not self.error:
-                    continue  # it is we who were held up
+            age_us = now - self.ticks[state[HEAD] - 1] & TICKS
+            if self._timed and port.period_us + _TICK_ERROR_US < age_us < TICKS >> 1:
                 self._patience = 1  # started in a silence, the DMA could miss that there was one
                 return 1
             self._dma.start(port.period_us, self._timed)

@@ -106,6 +106,7 @@ class BoardProcess:
                     time, size = struct.unpack(lockstep.HEADER, header)
                     records = lockstep.unpack(await reader.readexactly(size))
                 self._waiting_for_us = True
+                self._usb.drain()  # what it has printed so far, since virtual time waits for no pty
                 await self._wait_for(time)
                 writer.write(lockstep.pack(0, await self._answer(records)))
                 self._waiting_for_us = False

@@ -63,7 +63,6 @@ class ServedCap:
     @property
     def console(self) -> str:
         """The end of what the board has printed."""
-        self._board.usb.drain()  # virtual time doesn't wait for a pty
         return self._board.usb.console.decode(errors="replace")
 
     def type(self, text: str) -> None:

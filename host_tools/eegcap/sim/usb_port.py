@@ -45,14 +45,13 @@ class _Pty:
         tty.setraw(self.far)
         os.set_blocking(self._near, False)
         self._on_data = on_data
-        self._open = True
         self._unsent = bytearray()
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._near, self.drain)
 
     def drain(self) -> None:
         with suppress(BlockingIOError):
-            while self._open and (data := os.read(self._near, 65536)):
+            while data := os.read(self._near, 65536):
                 self._on_data(data)
 
     def write(self, data: bytes = b"") -> None:
@@ -66,7 +65,6 @@ class _Pty:
             self._loop.remove_writer(self._near)
 
     def close(self) -> None:
-        self._open = False
         self._loop.remove_reader(self._near)
         self._loop.remove_writer(self._near)
         os.close(self._near)
