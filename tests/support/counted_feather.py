@@ -5,9 +5,7 @@ imitates that, and turns any allocation into an error.
 """
 
 import json
-import os
 import struct
-import subprocess
 from collections import defaultdict, deque
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +25,7 @@ from eegcap.sim.device.nordic_registers import Registers
 from eegcap.sim.device.nordic_sleep import split_sleep
 from eegcap_fw import protocol
 from support import arm
+from support.piped_board import PipedBoard
 from support.stubbed_board import KEY, BoardDied
 
 BOARD = boards.load_board("feather_nrf52840")
@@ -87,9 +86,10 @@ class _DmaBuffer:
         self.pieces.append(struct.pack("<2H28s", index.start, len(data), data))
 
 
-class CountedFeather:
+class CountedFeather(PipedBoard):
     def __init__(self, folder, codes, main=None):
-        self.card_image, self._folder = folder / "card.img", folder
+        super().__init__(folder)
+        self.card_image = folder / "card.img"
         self._write_files(main)
         words = np.ascontiguousarray(codes.T).astype(">i4")
         frames = words.view(np.uint8).reshape(-1, 8, 4)[:, :, 1:]
@@ -119,48 +119,19 @@ class CountedFeather:
         self._reply = self._session_key = self._ping_at = None
         self._counter, self._credit_step = 0, 2
         self._connection_event()
-        self._start()
+        self._boot(arm.command(folder / "count"), "180K", ("flash", "count"))
 
     def _write_files(self, main):
         files = build.build_firmware(BOARD.NAME)
         files = {name: b"M" + data[1:] if ".mpy" in name else data for name, data in files.items()}
         files["stubs.mpy"] = build._compile(STUBS.read_text(), "stubs", "armv7m")
         files["identity.json"] = json.dumps({"name": "counted", "key": KEY.hex()}).encode()
-        for name, data in (files | ({"main.py": main.encode()} if main else {})).items():
-            (self._folder / "flash" / name).parent.mkdir(parents=True, exist_ok=True)
-            (self._folder / "flash" / name).write_bytes(data)
+        self._install(files | ({"main.py": main.encode()} if main else {}))
         cards.create_image(self.card_image)
 
-    def _start(self):
-        flash, counter = self._folder / "flash", self._folder / "count"
-        (our_input, outgoing), (incoming, our_output) = os.pipe(), os.pipe()
-        boot = f"import stubs; stubs.boot{str(flash), str(counter), outgoing, incoming}"
-        with (self._folder / "console").open("w") as console:
-            self._process = subprocess.Popen(
-                [*arm.command(counter), "-X", "heapsize=180K", "-c", boot],
-                stdin=subprocess.DEVNULL,
-                stdout=console,
-                stderr=console,
-                pass_fds=(outgoing, incoming),
-                env=os.environ | {"MICROPYPATH": str(flash)},
-            )
-        os.close(outgoing)
-        os.close(incoming)
-        self._input, self._output = os.fdopen(our_input, "rb"), os.fdopen(our_output, "wb", 0)
-
-    def __enter__(self):
-        return self
-
     def __exit__(self, *error):
-        self._process.kill()
-        self._process.wait()
-        self._input.close()
-        self._output.close()
+        super().__exit__()
         self._card.close()
-
-    @property
-    def console(self):
-        return (self._folder / "console").read_text()
 
     def totals(self):
         radio, times = (self._radio_bytes, self._packets), (self._resting_ns, self._asleep_ns)

@@ -6,9 +6,7 @@ heap can't be told from theirs. Here the chip and card models and the radio's ho
 
 import functools
 import json
-import os
 import struct
-import subprocess
 from collections import deque
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,6 +21,7 @@ from eegcap.sim.device.chip import Chip
 from eegcap.sim.device.clock import Clock
 from eegcap_fw import protocol
 from support import arm
+from support.piped_board import PipedBoard
 
 STUBS = Path(__file__).resolve().parents[1] / "micropython" / "stubs.py"
 KEY = bytes(range(32))
@@ -52,7 +51,7 @@ def machine_code_bytes(architecture):
     return sum(len(data) for name, data in files if name.startswith("lib/eeg") and data[2] >> 2)
 
 
-class StubbedBoard:
+class StubbedBoard(PipedBoard):
     """A context manager. `architecture` is one of mpy-cross's for ARM.
 
     `main` replaces main.py. `frozen` is an interpreter that was built with firmware/manifest.py.
@@ -76,7 +75,8 @@ class StubbedBoard:
         self.frames = 0  # that the chip has converted
         self.live = bytearray()
         self.card_bytes = self.card_transfers = self.radio_bytes = self.packets = 0
-        self._folder, self._period_us = folder, 1_000_000 // rate
+        super().__init__(folder)
+        self._period_us = 1_000_000 // rate
         self._events, self._replies = deque(), bytearray()
         self._counter, self._credit_step, self._session_key = 0, 2, None
         self._reply = self._ping_at = None
@@ -100,9 +100,7 @@ class StubbedBoard:
 
     def _write_files(self, codes, rate, files):
         identity = json.dumps({"name": "stubbed", "key": KEY.hex()}).encode()
-        for name, data in (files | {"identity.json": identity}).items():
-            (self._folder / "flash" / name).parent.mkdir(parents=True, exist_ok=True)
-            (self._folder / "flash" / name).write_bytes(data)
+        self._install(files | {"identity.json": identity})
         words = np.vstack([np.full(codes.shape[1], 0xC00000), codes]).T.astype(">i4", order="C")
         frames = words.view(np.uint8).reshape(-1, 9, 4)[:, :, 1:].reshape(-1, 27)
         np.pad(frames, ((0, 0), (1, 0))).tofile(self._folder / "frames")
@@ -114,35 +112,12 @@ class StubbedBoard:
         folder = self._folder
         (folder / "count").write_bytes(bytes(8))
         command = arm.command(folder / "count" if counts else None, frozen)
-        (our_input, outgoing), (incoming, our_output) = os.pipe(), os.pipe()
-        paths = (str(folder / name) for name in ("flash", "frames", "count"))
-        arguments = (*paths, outgoing, incoming)
-        with (folder / "keys").open() as keys, (folder / "console").open("w") as console:
-            self._process = subprocess.Popen(
-                [*command, "-X", f"heapsize={heap}", "-c", f"import stubs; stubs.boot{arguments}"],
-                stdin=keys,
-                stdout=console,
-                stderr=console,
-                pass_fds=(outgoing, incoming),
-                env=os.environ | {"MICROPYPATH": str(folder / "flash")},
-            )
-        os.close(outgoing)
-        os.close(incoming)
-        self._input, self._output = os.fdopen(our_input, "rb"), os.fdopen(our_output, "wb", 0)
-
-    def __enter__(self):
-        return self
+        with (folder / "keys").open() as keys:
+            self._boot(command, heap, ("flash", "frames", "count"), keys)
 
     def __exit__(self, *error):
-        self._process.kill()
-        self._process.wait()
-        self._input.close()
-        self._output.close()
+        super().__exit__()
         self._parts[_CARD].close()
-
-    @property
-    def console(self):
-        return (self._folder / "console").read_text()
 
     def heap_used(self):
         """Bytes that are live."""
