@@ -36,6 +36,8 @@ def deliver(link, message):
     for at in range(0, len(message) or 1, 19):
         flags = (0 if at else 0x80) | (0x40 if at + 19 >= len(message) else 0)
         link.inbox.add_piece(bytes((flags,)) + message[at : at + 19])
+    link.heap.spend(1000 + 4 * len(message) + link.inbox.garbage)  # as the main loop does
+    link.inbox.garbage = 0
     link.obey()
     print("reply", (link.sender._reply + link.sender._ending).hex())
     link.sender.notify, link.inbox.hung_up = bool, False
@@ -68,6 +70,7 @@ def serve_with_a_case(link):
     serve(link)
     for _ in range(4):
         line = cases.readline().strip()
+        link.heap.spend(4000 + 4 * len(line))  # our own garbage, of which the cap knows nothing
         if line:
             try_case(link, line[0], bytes.fromhex(line[1:]))
     link.heap.collect()

@@ -8,7 +8,7 @@ import eegcap
 from eegcap import link, sim
 from eegcap.link.transports.interface import Inlet
 from support.caps import assert_same_codes, connected, generated_eeg, now, virtual_time
-from support.virtual_cap import assert_promise_kept, eeg
+from support.virtual_cap import assert_promise_kept, eeg, events, record
 
 BOARDS = ["esp32s3", "esp32"]
 
@@ -42,6 +42,12 @@ def test_a_marker_every_second_loses_no_frame(tmp_path, board, size):
     collections = after["collections"] - before["collections"]
     assert collections >= 2 and after["unplanned_collections"] == before["unplanned_collections"]
     print(f"\n{board}: {seconds} markers, {collections} collections, no frame lost")
+
+
+def test_measuring_impedance_every_few_seconds_loses_no_frame(tmp_path, size):
+    setup = {"board": "esp32", "seconds": size(80, 1800), "settings": {"impedance": 5}}
+    _, recording = record(tmp_path, **setup)
+    assert len(events(recording, "impedance")) > 30 and not recording.gaps
 
 
 @pytest.mark.parametrize("channels", [8, 16])

@@ -4,6 +4,7 @@ import functools
 import os
 import re
 import shlex
+import zlib
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -111,7 +112,7 @@ def set_the_scene(command):
 def _make(path, name, values):
     suffix = path.suffix.lower()
     if name == "bci train":
-        eegcap.write(_imagery(values["classes"], values["channels"]), path, overwrite=True)
+        eegcap.write(_imagery(path, values["classes"], values["channels"]), path, overwrite=True)
     elif suffix == ".txt":
         np.savetxt(path, _eeg().microvolts()[0], "%d")
     elif suffix == ".eeg":
@@ -146,8 +147,8 @@ def _write_log(path, identity=RECORDING_ID, later=0):
     )
 
 
-def _imagery(classes, channels):
-    recording = bci.synthetic_imagery(trials=60, effect=20)
+def _imagery(path, classes, channels):
+    recording = bci.synthetic_imagery(trials=60, effect=20, seed=zlib.crc32(path.name.encode()))
     names = dict(zip(("left", "right"), (classes or "left,right").split(","), strict=False))
     events = [replace(each, text=names.get(each.text, each.text)) for each in recording.events]
     absent = [x for x in (channels or "").split(",") if x and x not in recording.channel_names]

@@ -33,7 +33,12 @@ def config(operator: "Operator", command: "Document") -> "Document":
             if operator.card.read_file:
                 operator.card.read_file.close()
                 operator.card.read_file = None
-        plan = heap.load("control.settings_store").plan(operator, changes, defaults, save, bench)
+        try:
+            plan = heap.load("control.settings_store").plan(
+                operator, changes, defaults, save, bench
+            )
+        finally:  # its garbage depends on the changes, and the recording may go on
+            heap.room = -1
         if plan:
             heap.load("control.recording").adopt(operator, plan, save)
     elif not operator.recorder.id:

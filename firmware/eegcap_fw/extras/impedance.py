@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..log.recorder import Recorder
 
 _MEASURING_SECONDS = const(2)
+_SWITCH_BYTES = const(600)  # of garbage, for each chip
 _LOFF = const(0x04)
 _CH1SET = const(0x05)
 _LOFF_SENSP = const(0x0F)
@@ -39,6 +40,7 @@ class ImpedanceSchedule:
         if on != self._on or (on and self._starts != recorder.starts):
             self._starts, self._on = recorder.starts, on
             for chip in range(self._chips.count):
+                recorder.heap.spend(_SWITCH_BYTES)
                 self._switch(chip, on)
             recorder.note("impedance", on=on, hz=31.25, na=self._nanoamps)
 

@@ -39,7 +39,7 @@ class Recorder:
         self.port = port
         self.writer = writer
         self.uptime = uptime
-        self._heap = heap
+        self.heap = heap
         self._poll = port.poll
         self._poll_now = getattr(port, "fetch", port.poll)  # where `poll` lets frames gather
         self.id: bytes | None = None  # while recording
@@ -57,7 +57,7 @@ class Recorder:
         if self.id:
             fields["kind"] = kind
             document = encode(fields)
-            self._heap.room -= 200 + 3 * len(document)
+            self.heap.room -= 200 + 3 * len(document)
             self.pack()
             self.writer.add_event(sample, document)
 
@@ -130,7 +130,7 @@ class Recorder:
         if elapsed(ticks, self.last_ticks) > self.longest_us + more_us + (more_us >> 5):
             # DRDY was silent for a while, or a long stall hid whole turns of the edge counter.
             self.fix_clock()
-            self._heap.room -= 1000
+            self.heap.room -= 1000
             more_us = small(self.uptime.at(ticks) - self.clock.time_of(writer.next_sample() - 1))
             turn = self.port.EDGE_PERIOD
             step += (more_us // period_us - step + turn // 2) // turn * turn
@@ -150,7 +150,7 @@ class Recorder:
             writer.add_status()
             return 0
         if self.fix_clock():  # while it can be, in case the chips fail soon after this gap
-            self._heap.room -= 500
+            self.heap.room -= 500
         self.add_gap(step - 1, ring.state[CAUSE] or fmt.GAP_LATE)
         ring.steps[slot], ring.state[CAUSE] = 1, 0
         self.last_ticks = ticks - period_us
