@@ -71,8 +71,9 @@ async def metrics(tab):
 
 async def speed(browser, folder, table):
     table.heading(f"Slowed {SLOWDOWN} times", "missed", "lag, s", "draws/s", "busy, %", "load")
-    for channels, rate in (8, 250), (16, 500):
-        setup = sim.Setup(channels=channels, rate=rate)
+    # At 500 SPS an ESP32 loses frames by itself, which would be counted against the page.
+    for channels, rate, cap in (8, 250, "esp32s3"), (16, 500, "pico2_w"):
+        setup = sim.Setup(channels=channels, rate=rate, board=cap)
         async with running(browser, folder, setup, device_scale_factor=2) as (board, phone, tab):
             await tab.send("Emulation.setCPUThrottlingRate", {"rate": SLOWDOWN})
             progress = "[liveTrack().next, counts.frames, counts.draws]"
