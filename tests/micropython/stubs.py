@@ -47,6 +47,7 @@ _CHIP = const(1)
 _CARD = const(2)
 _NOTIFY = const(3)
 _AWOKE = const(4)
+_ADVERTISE = const(5)
 _SET_PERIOD = const(100)  # this and later events are not bluetooth's
 _WEIGH = const(101)
 _WRAP_AFTER_US = const(20_000_000)  # just before it, ticks are at the edge of a small integer
@@ -261,7 +262,10 @@ class Part:
 
 
 class BLE(Outside):
-    config = gatts_set_buffer = gap_advertise = ignore
+    config = gatts_set_buffer = ignore
+
+    def gap_advertise(self, *arguments, **options):
+        forward(_ADVERTISE, b"", None)
 
     def active(self):
         return True

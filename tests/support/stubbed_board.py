@@ -27,7 +27,7 @@ STUBS = Path(__file__).resolve().parents[1] / "micropython" / "stubs.py"
 KEY = bytes(range(32))
 
 _HEADER = struct.Struct("<6iI")
-_CHIP, _CARD, _NOTIFY, _AWOKE = 1, 2, 3, 4
+_CHIP, _CARD, _NOTIFY, _AWOKE, _ADVERTISE = 1, 2, 3, 4, 5
 _CONNECTED, _DISCONNECTED, _WRITTEN, _MTU = 1, 2, 3, 21
 _SET_PERIOD, _WEIGH, _CTRL_C = 100, 101, 102
 _COMMAND, _CREDIT, _PING = 2, 3, 4
@@ -166,9 +166,11 @@ class StubbedBoard(PipedBoard):
     def disconnect(self):
         self._session_key = self._ping_at = None
         self._events.append((_DISCONNECTED, 0, b""))
-        advertising_by = self._now + 200_000
-        while self._events or self._now < advertising_by:
+        self._advertises, began = False, self._now
+        while self._events or not self._advertises:  # no host can connect before that
             self._step()
+            if self._now - began > 1_000_000:
+                raise BoardDied("it does not advertise:\n" + self.console)
 
     def ask(self, **document):
         self._counter += 1
@@ -205,7 +207,9 @@ class StubbedBoard(PipedBoard):
                     self.card_transfers + 1,
                     self.card_bytes + length,
                 )
-            if kind == _NOTIFY:
+            if kind == _ADVERTISE:
+                self._advertises = True
+            elif kind == _NOTIFY:
                 self.radio_bytes += length
                 self._hear(wire.Packet.parse(data))
             else:
